@@ -1,0 +1,76 @@
+"""How much of each item to make at a time: the economic production quantity with present value.
+
+The names in `__all__`, `batch_epq.paper` and `batch_epq.spark` are the public interface. Every other
+module is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ._errors import InputError
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import paper as paper
+    from . import spark as spark
+    from .analysis.diff import Diff, diff
+    from .analysis.explain import Explanation, explain
+    from .analysis.report import report
+    from .core.solution import Solution
+    from .core.solver import cost_rate, present_value, solve
+    from .core.status import Status
+    from .job.run import run
+    from .job.sample import sample
+    from .job.summary import GateError, Summary
+    from .table.optimize import optimize
+    from .table.settings import Settings
+
+__all__ = [
+    "Diff",
+    "Explanation",
+    "GateError",
+    "InputError",
+    "Settings",
+    "Solution",
+    "Status",
+    "Summary",
+    "__version__",
+    "cost_rate",
+    "diff",
+    "explain",
+    "optimize",
+    "present_value",
+    "report",
+    "run",
+    "sample",
+    "solve",
+]
+
+# Imported on first use, so that `--help` needs neither NumPy nor Polars, and `solve` no Polars.
+_HOMES = {
+    "analysis.diff": ("Diff", "diff"),
+    "analysis.explain": ("Explanation", "explain"),
+    "analysis.report": ("report",),
+    "core.solution": ("Solution",),
+    "core.solver": ("cost_rate", "present_value", "solve"),
+    "core.status": ("Status",),
+    "job.run": ("run",),
+    "job.sample": ("sample",),
+    "job.summary": ("GateError", "Summary"),
+    "table.optimize": ("optimize",),
+    "table.settings": ("Settings",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in ("paper", "spark"):
+            return import_module(f".{name}", __name__)
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f".{home}", __name__), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "paper", "spark"]

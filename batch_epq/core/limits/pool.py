@@ -1,0 +1,91 @@
+"""Items laid out group by group, and the sums over each group."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Index, Mask, Rows, for_blocks, take
+from ..cost import Curve, cost_at
+from ..rules import Allowed
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Runs of consecutive rows, none empty. A group's sums do not depend on the other groups."""
+
+    sizes: Index
+
+    @cached_property
+    def starts(self) -> Index:
+        return np.cumsum(self.sizes) - self.sizes
+
+    def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> Any:
+        return operation.reduceat(values, self.starts) if len(values) else values
+
+    def sum(self, values: Floats) -> Floats:
+        return self.reduce(np.add, values)  # type: ignore[no-any-return]
+
+    def any(self, mask: Mask) -> Mask:
+        return self.reduce(np.logical_or, mask)  # type: ignore[no-any-return]
+
+    def spread(self, per_group: NDArray[Any]) -> Any:
+        return np.repeat(per_group, self.sizes)
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The items that share limits. An item uses weight/lot of a line, or weight × lot of a budget."""
+
+    is_line: bool
+    threads: int | None
+    groups: Groups
+    curve: Curve  # in lots
+    allowed: Allowed
+    weight: Floats
+    relaxed: Floats  # the best lot with no limit and no grid
+    farthest: Floats  # the lot that uses least; finite on a line wherever cost levels off
+
+    def use(self, lots: Floats, rows: Rows = slice(None)) -> Floats:
+        return self.weight[rows] / lots if self.is_line else self.weight[rows] * lots
+
+    def cost(self, lots: Floats) -> Floats:
+        costs = np.empty_like(lots)
+
+        def work(rows: slice) -> None:
+            costs[rows] = cost_at(lots[rows], take(self.curve, rows))
+
+        for_blocks(work, len(lots), self.threads)
+        return costs
+
+    @cached_property
+    def on_grid(self) -> Mask:
+        step = self.allowed.step
+        return np.zeros(len(self.weight), np.bool_) if step is None else (step > 0) & (self.weight > 0)
+
+    def only(self, chosen: Mask) -> tuple[Self, Rows]:
+        """The pool of the chosen groups, and where its rows are in this one."""
+        if chosen.all():
+            return self, slice(None)
+        rows = np.flatnonzero(self.groups.spread(chosen))
+        part = replace(
+            self,
+            groups=Groups(self.groups.sizes[chosen]),
+            curve=take(self.curve, rows),
+            allowed=take(self.allowed, rows),
+            weight=self.weight[rows],
+            relaxed=self.relaxed[rows],
+            farthest=self.farthest[rows],
+        )
+        return part, rows
+
+    def pinned(self, fixed: Mask, lots: Floats) -> Self:
+        """The same pool with some items held at the given lots."""
+        low, high, step, doubling = self.allowed
+        low, high, relaxed, farthest = (
+            np.where(fixed, lots, v) for v in (low, high, self.relaxed, self.farthest)
+        )
+        step = None if step is None else np.where(fixed, np.nan, step)
+        return replace(self, allowed=Allowed(low, high, step, doubling), relaxed=relaxed, farthest=farthest)

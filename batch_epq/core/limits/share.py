@@ -1,0 +1,119 @@
+"""Which groups are slack, binding or impossible, and the lots of the binding ones."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Items, Mask, take
+from ..cost import lot_curve
+from ..lots import plan_lots
+from ..rules import Rules, allowed_lots, clamp, in_lots, neighbours, permits, stated
+from .allocate import allocate, keep_current
+from .pool import Groups, Pool
+
+_ROUNDING = 4e-15  # use within this share of the limit is at the limit
+_ENDLESS = 40.0  # at this ρ·r·t, cost equals that of a run that never stops, to rounding
+
+
+class Shared(NamedTuple):
+    """The lots, and one element per group in everything else."""
+
+    lots: Floats  # NaN where the limit leaves the group alone
+    feasible: Mask
+    binding: Mask
+    least_use: Floats
+    use_before: Floats
+    use_after: Floats
+    added_cost: Floats
+    price: Floats  # NaN if the group is impossible, inf if the search failed
+    gap: Floats
+
+
+class Alone(NamedTuple):
+    """What `plan_lots` gave each item with no limit."""
+
+    lot: Floats
+    cost: Floats
+    free_lot: Floats
+
+
+def solve_alone(items: Items, rules: Rules, engine: str, threads: int | None) -> tuple[Alone, Mask]:
+    """Every row with no limit, and the rows that have a lot."""
+    lots = plan_lots(items, rules, engine=engine, threads=threads)
+    return Alone(lots.results.lot_size, lots.results.cost_rate, lots.free_lot), lots.results.status == 0
+
+
+def share_limit(
+    items: Items,
+    rules: Rules,
+    alone: Alone,
+    per_item: Floats,
+    groups: Groups,
+    limit: Floats,
+    *,
+    is_line: bool,
+    threads: int | None,
+) -> Shared:
+    """Minimise each group's total cost rate under its limit.
+
+    The rows are solvable and sorted by group. `per_item` is the setup time or the stock weight.
+    """
+    with np.errstate(all="ignore"):
+        curve = lot_curve(items)
+        allowed, _ = allowed_lots(in_lots(rules, items.demand, curve.a), len(per_item), rules.power_of_two)
+        weight = per_item * items.demand if is_line else 0.5 * per_item * curve.a
+        relaxed = clamp(alone.free_lot, allowed)
+        farthest = np.where(weight > 0, allowed.high if is_line else allowed.low, relaxed)
+        pool = Pool(is_line, threads, groups, curve, allowed, weight, relaxed, farthest)
+
+        running = groups.sum(curve.rho) if is_line else np.zeros(len(limit))
+        before = running + groups.sum(pool.use(alone.lot))
+        least = running + groups.sum(pool.use(farthest))
+        reachable = ~groups.any((farthest == 0) | (farthest == np.inf))
+        slack = before <= limit * (1 + _ROUNDING)
+        feasible = slack | np.where(
+            reachable, least <= limit * (1 + _ROUNDING), least < limit * (1 - _ROUNDING)
+        )
+        binding = feasible & ~slack
+
+        nothing = np.where(feasible, 0.0, np.nan)
+        lots = np.full(len(weight), np.nan)
+        shared = Shared(
+            lots, feasible, binding, least, before, before + nothing, nothing.copy(), nothing.copy(), nothing
+        )
+        if binding.any():
+            pool, rows = pool.only(binding)
+            room, window = _room(pool, limit[binding], running[binding], least[binding])
+            if is_line:
+                pool = _with_finite_horizon(pool, room + running[binding] - least[binding])
+            best = allocate(pool, room, window)
+            if rules.keep_within is not None and rules.current_lot is not None:
+                current = stated(rules.current_lot[rows])
+                current = np.where(permits(take(allowed, rows), current), current, np.nan)
+                # Half the margin is given up, so that last night's own plan always fits.
+                best = keep_current(pool, best, current, rules.keep_within, room + window / 16, window)
+            lots[rows], shared.price[binding] = best.lots, best.price
+            shared.use_after[binding] = running[binding] + pool.groups.sum(pool.use(best.lots))
+            shared.added_cost[binding] = best.cost - pool.groups.sum(alone.cost[rows])
+            shared.gap[binding] = np.fmax(1 - best.bound / best.cost, 0.0)
+        return shared
+
+
+def _room(pool: Pool, limit: Floats, running: Floats, least: Floats) -> tuple[Floats, Floats]:
+    """What the lots may use, and how much of that may stay unused.
+
+    A small margin keeps the plan feasible in whatever order a reader adds it up. Lots on a grid,
+    or all at their bounds, may fit the limit exactly.
+    """
+    margin = np.clip(1e-10 * (limit - least), 1e-15 * limit, 1e-12 * limit)
+    exact = ~pool.groups.any(~pool.on_grid & (pool.weight > 0)) | (limit - least <= _ROUNDING * limit)
+    return limit - running + np.where(exact, _ROUNDING * limit, -margin), np.where(exact, 0.0, 8 * margin)
+
+
+def _with_finite_horizon(pool: Pool, spare: Floats) -> Pool:
+    """Stop "as long as possible" at a finite lot that costs no less, and with which the group fits."""
+    share = pool.groups.spread(spare / (2 * pool.groups.sizes))
+    endless = np.maximum(_ENDLESS / (pool.curve.rho * pool.curve.r), pool.weight / np.maximum(share, 0.0))
+    endless = neighbours(np.maximum(endless, pool.relaxed), pool.allowed)[1]
+    return replace(pool, farthest=np.fmin(pool.farthest, endless))

@@ -1,0 +1,183 @@
+"""The arithmetic of one item's Newton iteration. The symbols are those of docs/model.md.
+
+    ρ = D/S    a = (S − D)/S    g = H·D·a    t₀ = √(2K/g)    ε = r·t₀    u = t/t₀    x = r·t
+
+The optimum is the root of F(u) = u²·[a·ψ(ax) + ρ·ψ(−ρx)] − 1. Expressions work in place, as each
+temporary array costs as much as the arithmetic.
+"""
+
+import numpy as np
+
+from .special import PSI_LONG, PSI_SHORT, Real, phi, phi_psi, polynomial, select
+from .status import Status
+
+# Up to this ε the series start is within 1e-8 of the root, and PSI_SHORT is exact to rounding.
+SHORT_RANGE = 0.14
+# Up to this ε one more step finishes, and PSI_LONG is exact to rounding.
+LONG_RANGE = 0.9
+# Inputs between these cannot overflow or underflow in `series_step`.
+SAFE_LOW, SAFE_HIGH = 1e-60, 1e60
+SMALLEST_NORMAL = float(np.finfo(np.float64).tiny)
+
+# The root as a series in y = (a − ρ)ε and ε², by reversion of F, through ε⁴.
+START_IN_Y = (769 / 276480, -43 / 4320, 11 / 288, -1 / 6, 1.0)
+START_PER_SQUARE = (-131 / 46080, 1 / 160, -1 / 96)
+START_PER_FOURTH = 3 / 10240
+
+
+def shares(D: Real, S: Real) -> tuple[Real, Real]:
+    """ρ and a: the shares of a cycle spent making and idle."""
+    idle = S - D
+    idle /= S
+    return D / S, np.fmin(idle, 1.0)  # fmin turns the NaN of S = ∞ into 1
+
+
+def classic_cycle(D: Real, H: Real, K: Real, a: Real) -> tuple[Real, Real]:
+    """g and t₀."""
+    g = H * D
+    g *= a
+    square = K + K
+    square /= g
+    return g, np.sqrt(square)
+
+
+def series_start(eps: Real, rho: Real, a: Real) -> Real:
+    y = a - rho
+    y *= eps
+    square = eps * eps
+    tail = polynomial(y, START_PER_SQUARE)
+    tail += square * START_PER_FOURTH
+    tail *= square
+    tail += polynomial(y, START_IN_Y)
+    return tail
+
+
+def series_step(
+    t: Real, g: Real, K: Real, r: Real, rho: Real, a: Real, psi: tuple[float, ...]
+) -> tuple[Real, Real, Real]:
+    """One Newton step with ψ as a polynomial, so with no branch and no exponential.
+
+    Returns the new cycle, the cost rate if that is the root, and the size of the relative step.
+    """
+    down = r * t
+    up = a * down
+    down *= rho
+    down *= -1.0
+    psi_up = polynomial(up, psi)
+    psi_down = polynomial(down, psi)
+    psi_up *= a
+    phi_down = down * psi_down
+    holding = g * t
+
+    step = psi_down  # becomes F/(u·F′), with 1/u² = 2K/(g·t²)
+    step *= rho
+    step += psi_up
+    inverse_square = K + K
+    inverse_square /= holding * t
+    step -= inverse_square
+    slope = up
+    slope *= psi_up
+    slope += rho * phi_down
+    slope += 2.0
+    step /= slope
+
+    # `optimal_cost`, carried across the step by its derivative g·e^(−ρx)
+    phi_down *= 0.5
+    phi_down += 1.0
+    change = down
+    change *= phi_down
+    change += 1.0
+    change *= step
+    cost = phi_down
+    cost -= change
+    cost *= holding
+    cost += r * K
+    return t - step * t, cost, np.abs(step)
+
+
+def is_safe(D: Real, H: Real, K: Real, r: Real, S: Real) -> Real:
+    """Whether a row is valid, and so far inside float64 that the series steps lose nothing."""
+    safe = (D > SAFE_LOW) & (H > SAFE_LOW) & (K > SAFE_LOW) & (S > D)
+    return safe & (D < SAFE_HIGH) & (H < SAFE_HIGH) & (K < SAFE_HIGH) & ((r > SAFE_LOW) | (r == 0.0))
+
+
+def first_step(
+    D: Real, H: Real, K: Real, r: Real, S: Real, rtol: float
+) -> tuple[Real, Real, Real, Real, Real, Real]:
+    """A step from the series start: t, its cost rate, ρ, a, and two masks.
+
+    The first holds where the row is finished, the second where `second_step` may take it on.
+    """
+    rho, a = shares(D, S)
+    g, t = classic_cycle(D, H, K, a)
+    eps = r * t
+    t *= series_start(eps, rho, a)
+    t, cost, step = series_step(t, g, K, r, rho, a, PSI_SHORT)
+    in_reach = is_safe(D, H, K, r, S) & (eps <= LONG_RANGE)
+    return t, cost, rho, a, in_reach & (eps <= SHORT_RANGE) & (step <= rtol), in_reach
+
+
+def second_step(
+    t: Real, D: Real, H: Real, K: Real, r: Real, rho: Real, a: Real, rtol: float
+) -> tuple[Real, Real, Real]:
+    """A further step with the long series: t, its cost rate, and whether the row is finished."""
+    t, cost, step = series_step(t, H * D * a, K, r, rho, a, PSI_LONG)
+    return t, cost, step <= rtol
+
+
+def classify(D: Real, H: Real, K: Real, r: Real, S: Real) -> Real:
+    """The status that a row's values alone decide."""
+    valid = (D >= 0.0) & (H >= 0.0) & (K >= 0.0) & (r >= 0.0) & (S >= 0.0)
+    valid &= (np.inf > D) & (np.inf > H) & (np.inf > K) & (r < np.inf)
+    missing = np.isnan(D) | np.isnan(H) | np.isnan(K) | np.isnan(r) | np.isnan(S)
+    status = select(H == 0.0, Status.NO_HOLDING_COST.value, Status.OK.value)
+    status = select(K == 0.0, Status.NO_SETUP_COST.value, status)
+    status = select(S <= D, Status.OVER_CAPACITY.value, status)
+    status = select(valid, status, Status.INVALID_VALUE.value)
+    status = select(missing, Status.MISSING_VALUE.value, status)
+    return select(D == 0.0, Status.NO_DEMAND.value, status)
+
+
+def upper_bound(eps: Real, rho: Real, a: Real) -> Real:
+    """A value of u just above the root. Clamping to it keeps a far start from crawling."""
+    bound = 0.25 * eps + np.sqrt(1.0 + 0.0625 * eps * eps)
+    y = 0.5 * a * eps * eps
+    logarithmic = np.log1p(y + np.fmin(np.sqrt(y + y), a / rho)) / (a * eps)
+    # For tiny ε, y underflows and the logarithmic bound fails. The factor allows for rounding.
+    return select(eps < 1e-3, bound, np.fmin(bound, logarithmic)) * (1.0 + 1e-12)
+
+
+def starting_point(start: Real, t0: Real, eps: Real, rho: Real, a: Real) -> tuple[Real, Real]:
+    """The first u and its bound. `start` is a cycle, or NaN for the solver's own choice."""
+    bound = upper_bound(eps, rho, a)
+    own = select(eps < 2.0, series_start(eps, rho, a), bound)
+    return np.fmin(select(np.isnan(start), own, start / t0), bound), bound
+
+
+def newton_step(u: Real, bound: Real, eps: Real, rho: Real, a: Real, rtol: float) -> tuple[Real, Real]:
+    """The next u, and whether it has converged. A NaN never has."""
+    x = eps * u
+    phi_up, psi_up = phi_psi(a * x)
+    phi_down, psi_down = phi_psi(-rho * x)
+    step = (u * (a * psi_up + rho * psi_down) - 1.0 / u) / (2.0 * (a * phi_up + rho * phi_down))
+    return np.minimum(u - step, bound), np.abs(step) <= rtol * u
+
+
+def optimal_cost(t: Real, g: Real, K: Real, r: Real, rho: Real) -> Real:
+    """The cost rate at the root. The equal form g·t·φ(ax) would magnify the error of t by ax."""
+    return r * K + g * t * phi(-rho * r * t)
+
+
+def is_normal(value: Real) -> Real:
+    return (value >= SMALLEST_NORMAL) & (value < np.inf)
+
+
+def fits(t: Real, cost: Real, D: Real, r: Real, a: Real) -> Real:
+    """Whether float64 holds every result of a row at full precision."""
+    lot = D * t
+    return is_normal(t) & is_normal(lot) & is_normal(lot * a) & ((r == 0.0) | (cost / r < np.inf))
+
+
+def solved_in_range(t: Real, cost: Real, g: Real, t0: Real, D: Real, r: Real, a: Real) -> Real:
+    """Whether no digit was lost to underflow or overflow, on the way or in the results."""
+    return is_normal(g) & is_normal(t0 * t0) & is_normal(cost) & fits(t, cost, D, r, a)

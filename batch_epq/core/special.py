@@ -1,0 +1,45 @@
+"""φ(z) = (eᶻ − 1)/z and ψ(z) = 2(eᶻ − 1 − z)/z², without cancellation near 0, where both are 1.
+
+Here and in `newton`, a function takes arrays or scalars, so both engines share one arithmetic.
+"""
+
+from math import factorial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Real: TypeAlias = Any  # a float64 array in NumPy, a float64 scalar in Numba
+
+SERIES_RANGE = 1.0
+# Taylor coefficients of ψ, highest power first: 17 cover |z| < 1.1, and 10 cover |z| < 0.15.
+PSI_LONG = tuple(2 / factorial(power + 2) for power in reversed(range(17)))
+PSI_SHORT = PSI_LONG[-10:]
+
+
+def select(condition: Real, if_true: Real, if_false: Real) -> Real:
+    """`np.where`, under a name that the compiled engine can give a scalar meaning."""
+    return np.where(condition, if_true, if_false)
+
+
+def polynomial(z: Real, coefficients: tuple[float, ...]) -> Real:
+    """Horner's rule, highest power first, in one temporary."""
+    value = z * coefficients[0]
+    value += coefficients[1]
+    for coefficient in coefficients[2:]:
+        value *= z
+        value += coefficient
+    return value
+
+
+def phi(z: Real) -> Real:
+    return select(z == 0.0, 1.0, np.expm1(z) / z)
+
+
+def phi_psi(z: Real) -> tuple[Real, Real]:
+    near_zero = np.abs(z) < SERIES_RANGE
+    psi_near = polynomial(z, PSI_LONG)
+    phi_far = np.expm1(z) / z
+    return (
+        select(near_zero, 1.0 + 0.5 * z * psi_near, phi_far),
+        select(near_zero, psi_near, 2.0 * (phi_far - 1.0) / z),
+    )
