@@ -1,0 +1,90 @@
+"""The one table of input fields, and the result columns. Matching, units, checks and help come from it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    kind: Literal["rate", "duration", "quantity", "label"]
+    meaning: str
+    aliases: tuple[str, ...] = ()
+    symbol: str | None = None  # matches a header exactly, case included
+    required: bool = False
+    ratio: bool = False  # may be written as a percentage
+    infinite: bool = False  # inf has a meaning
+
+
+# fmt: off
+_FIELDS = (
+    Field("demand", "rate", "units used per unit of time",
+          ("demand rate", "usage", "consumption"), "D", required=True),
+    Field("holding_cost", "rate", "cost of keeping one unit for one unit of time",
+          ("carrying cost", "unit holding cost", "inventory holding cost"), "H", required=True),
+    Field("setup_cost", "quantity", "cost of one run or order",
+          ("ordering cost", "order cost", "fixed cost", "changeover cost"), "K", required=True),
+    Field("interest_rate", "rate", "discount rate; 0 is the classic EPQ",
+          ("discount rate", "cost of capital", "wacc"), "r", required=True, ratio=True),
+    Field("production_rate", "rate", "units made per unit of time in a run; inf is a bought item",
+          ("production capacity",), "S", required=True, infinite=True),
+    Field("unit_cost", "quantity", "cost of one unit",
+          ("cost per unit", "standard cost", "item cost")),
+    Field("carrying_rate", "rate", "share of unit_cost that stands in for a blank holding_cost",
+          ("holding rate", "carrying cost rate", "holding cost rate"), ratio=True),
+    Field("min_lot", "quantity", "smallest lot",
+          ("moq", "min lot size", "min order quantity", "min batch size")),
+    Field("max_lot", "quantity", "largest lot",
+          ("max lot size", "max order quantity", "max batch size"), infinite=True),
+    Field("lot_multiple", "quantity", "lots are whole multiples of this",
+          ("order multiple", "batch multiple", "rounding value")),
+    Field("min_cycle", "duration", "shortest time between runs"),
+    Field("max_cycle", "duration", "longest time between runs", infinite=True),
+    Field("cycle_step", "duration", "cycles are whole multiples of this"),
+    Field("shelf_life", "duration", "greatest age of a unit in stock", infinite=True),
+    Field("current_lot", "quantity", "today's lot size",
+          ("current lot size", "current batch size", "current order quantity")),
+    Field("line", "label", "the line that makes the item",
+          ("production line", "work center", "work centre")),
+    Field("setup_time", "duration", "line time that one changeover takes",
+          ("changeover time",)),
+    Field("max_utilisation", "quantity", "share of the line's time that runs and changeovers may take",
+          ("max utilization",), ratio=True, infinite=True),
+    Field("site", "label", "the site that holds the stock",
+          ("plant", "warehouse")),
+    Field("stock_weight", "quantity", "what one unit counts against the budget; unit_cost if absent"),
+    Field("stock_budget", "quantity", "limit on the site's weighted average stock",
+          ("inventory budget",), infinite=True),
+)
+# fmt: on
+
+FIELDS = {field.name: field for field in _FIELDS}
+REQUIRED = tuple(field.name for field in _FIELDS if field.required)
+STAND_INS = ("unit_cost", "carrying_rate")
+
+
+@dataclass(frozen=True)
+class SharedLimit:
+    """The fields of one kind of shared limit."""
+
+    limit: str
+    group: str
+    per_item: str
+
+
+LINE = SharedLimit("max_utilisation", "line", "setup_time")
+SITE = SharedLimit("stock_budget", "site", "stock_weight")
+
+QUANTITIES = ("cycle_time", "lot_size", "production_time", "max_inventory", "cost_rate", "present_value")
+ELASTICITIES = tuple(f"elasticity_{name}" for name in REQUIRED)
+ADDABLE = ("iterations", "classic_lot_size", "lot_size_low", "lot_size_high", *ELASTICITIES)
+RESULT_COLUMNS = (
+    *QUANTITIES,
+    "limited_by",
+    "current_cost_rate",
+    "saving_rate",
+    "shadow_price",
+    *ADDABLE,
+    "status",
+    "problem",
+)

@@ -1,0 +1,171 @@
+"""Shared limits over a whole table: gather the numeric fields, settle each group, hand out the verdicts."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ..core.arrays import Codes, Floats, Index, Items, Mask, take
+from ..core.limits.pool import Groups
+from ..core.limits.share import Alone, share_limit, solve_alone
+from ..core.rules import Rules
+from ..core.status import Status
+from .fields import LINE, SharedLimit
+from .inputs import Inputs
+from .layout import Layout
+from .problems import Fault, shown, status_of_cells
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """What the shared limit means for each row."""
+
+    kind: SharedLimit
+    groups: pl.DataFrame  # one row for each group, and a last one for the rows in none
+    group: NDArray[np.int32]  # each row's place in `groups`
+    lots: Floats  # NaN where the limit leaves the row alone
+    left_out: int  # rows rejected for other reasons
+
+    def of_rows(self, first: int, count: int) -> Self:
+        return replace(self, group=self.group[first : first + count], lots=self.lots[first : first + count])
+
+    def per_row(self, column: str) -> NDArray[Any]:
+        return self.groups[column].to_numpy()[self.group]
+
+    def faults(self, rows: Index) -> Iterator[Fault]:
+        kind, status = self.kind, self.groups["status"].to_numpy()[self.group[rows]]
+
+        def words(template: str, *columns: str) -> Any:
+            def describe(at: Index) -> pl.Expr:
+                groups = self.groups[self.group[at]]
+                numbers = (shown(groups[column].to_numpy()).replace("inf", "none") for column in columns)
+                return pl.format(f'{kind.limit} of {kind.group} "{{}}" {template}', groups["name"], *numbers)
+
+            return describe
+
+        for code, describe in (
+            (Status.INVALID_VALUE, words("is {} in one row and {} in another", "limit", "highest_limit")),
+            (Status.LIMIT_INFEASIBLE, words("is {}, and its use cannot go below {}", "limit", "least_use")),
+            (Status.NOT_CONVERGED, words("is {}, and the search for lots that meet it failed", "limit")),
+        ):
+            yield Fault(code, status == code, describe)
+
+
+class _Members(NamedTuple):
+    """All that is kept of a row between the two passes."""
+
+    items: Items
+    rules: Rules
+    alone: Alone
+    per_item: Floats
+    limit: Floats  # inf for none; NaN where the row has no say
+    solvable: Mask
+    rejected: Mask
+
+
+def settle(batches: Iterable[Inputs], layout: Layout) -> Verdicts:
+    """Solve every group. There must be at least one batch."""
+    assert layout.limit
+    parts, labels = [], []
+    for inputs in batches:
+        parts.append(_gather(inputs))
+        labels.append(inputs.labels)
+    names, group = _number(pl.concat(labels))
+    del labels, inputs
+    solvable, rejected, limit = (
+        _join([getattr(p, n) for p in parts]) for n in ("solvable", "rejected", "limit")
+    )
+    count = len(names) + 1
+    left_out = np.bincount(group[rejected], minlength=count)
+    group[~solvable] = len(names)
+
+    order = np.argsort(group.astype(np.uint16) if count < 2**16 else group, kind="stable")
+    sizes = np.bincount(group, minlength=count)
+    lowest, highest = np.full(count, np.nan), np.full(count, np.nan)
+    occupied = Groups(sizes[sizes > 0])
+    limit = limit[order]
+    lowest[sizes > 0], highest[sizes > 0] = (occupied.reduce(op, limit) for op in (np.fmin, np.fmax))
+    lowest[-1] = highest[-1] = np.nan
+    limited = (lowest == highest) & (lowest < np.inf)
+
+    order = order[np.repeat(limited, sizes)]
+    items, rules, alone, per_item = _sorted(parts, order)
+    shared = share_limit(
+        items,
+        rules,
+        alone,
+        per_item,
+        Groups(sizes[limited]),
+        lowest[limited],
+        is_line=layout.limit is LINE,
+        threads=layout.settings.threads,
+    )
+    lots = np.full(len(group), np.nan)
+    lots[order] = shared.lots
+
+    def per_group(values: NDArray[Any], otherwise: Any = np.nan) -> NDArray[Any]:
+        everywhere = np.full(count, otherwise, values.dtype)
+        everywhere[limited] = values
+        return everywhere
+
+    status: Codes = np.select(
+        [lowest < highest, ~per_group(shared.feasible, True), per_group(shared.price) == np.inf],
+        [Status.INVALID_VALUE, Status.LIMIT_INFEASIBLE, Status.NOT_CONVERGED],
+    ).astype(np.int8)
+    groups = pl.DataFrame(
+        {
+            "name": names.extend_constant(None, 1),
+            "status": status,
+            "rows": sizes,
+            "left_out": left_out,
+            "limited": limited,
+            "binding": per_group(shared.binding, False),
+            "limit": lowest,
+            "highest_limit": highest,
+            "shadow_price": per_group(shared.price, 0.0),
+            **{
+                n: per_group(getattr(shared, n))
+                for n in ("least_use", "use_before", "use_after", "added_cost", "gap")
+            },
+        }
+    )
+    return Verdicts(layout.limit, groups, group, lots, int(rejected.sum()))
+
+
+def _gather(inputs: Inputs) -> _Members:
+    layout = inputs.layout
+    assert layout.limit
+    alone, solvable = solve_alone(inputs.items, inputs.rules, layout.settings.engine, layout.settings.threads)
+    rows, status = status_of_cells(inputs)
+    solvable[rows[status != Status.OK]] = False
+    limit = inputs.values[layout.limit.limit]
+    draws = inputs.draws_on_limit
+    per_item = np.where(draws, inputs.values[inputs.per_item_field], 0.0)
+    limit = np.where(np.isnan(limit) & draws, np.inf, limit)
+    rejected = ~solvable & (inputs.items.demand != 0)
+    return _Members(inputs.items, inputs.rules, alone, per_item, limit, solvable, rejected)
+
+
+def _number(labels: pl.Series) -> tuple[pl.Series, NDArray[np.int32]]:
+    """The distinct names, and each row's place among them. A blank name comes after the last."""
+    names = labels.drop_nulls().unique().sort()
+    places = labels.cast(pl.Enum(names)).to_physical().cast(pl.Int32).fill_null(len(names))
+    return names, places.to_numpy(writable=True)
+
+
+def _join(arrays: list[Any]) -> Any:
+    return np.concatenate(arrays) if len(arrays) > 1 and isinstance(arrays[0], np.ndarray) else arrays[0]
+
+
+def _sorted(parts: list[_Members], order: Index) -> tuple[Items, Rules, Alone, Floats]:
+    """The members in group order. Empties `parts`, so that the batches' memory is free for the search."""
+    items, rules, alone = (
+        take(type(kind[0])(*(_join(list(column)) for column in zip(*kind, strict=True))), order)
+        for kind in zip(*(part[:3] for part in parts), strict=True)
+    )
+    per_item = _join([part.per_item for part in parts])[order]
+    parts.clear()
+    return items, rules, alone, per_item
