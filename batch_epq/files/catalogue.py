@@ -1,0 +1,226 @@
+"""All the inputs of a run as one table, in batches of one schema."""
+
+import logging
+import os
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack
+from functools import reduce
+from typing import Any
+
+import polars as pl
+
+from .._errors import InputError
+from ..table import numbers
+from ..table.cells import BROKEN_ROW, HIDDEN, check_types, hidden, is_text, parse_text, text_columns
+from ..table.layout import Layout
+from ..table.settings import PathLike, Settings
+from . import store
+from .opening import open_part
+from .part import BATCH_ROWS, Part, reading
+from .paths import Found, find_files, is_remote
+
+Sources = PathLike | Sequence[PathLike]
+log = logging.getLogger("batch_epq")
+_EVIDENCE_ROWS = 5_000
+_PARTS_DESCRIBED = 5
+
+
+def as_list(source: Sources) -> list[str]:
+    sources = [source] if isinstance(source, str | os.PathLike) else source
+    if not isinstance(sources, Sequence) or not all(isinstance(one, str | os.PathLike) for one in sources):
+        raise InputError(
+            f"The source must be a path or a list of paths, not {type(source).__name__}. For a table in "
+            "memory use batch_epq.optimize."
+        )
+    if not sources:
+        raise InputError("No input was given.")
+    return [os.fspath(one) for one in sources]
+
+
+class Catalogue:
+    """Open it, lay the run out from `columns`, call `prepare`, then read `batches` as often as needed."""
+
+    def __init__(self, sources: list[str], settings: Settings, cleanup: ExitStack) -> None:
+        self.settings, self.notices = settings, list[str]()
+        self.files: list[Found] = find_files([s for s in sources if not is_remote(s)], self._notice)
+        remote = {
+            found.path: found
+            for url in sources
+            if is_remote(url)
+            for found in store.find_objects(url, settings)
+        }
+        self.files += remote.values()
+        self._stamps = self._stamp()
+        self.parts = [open_part(file.path, settings, cleanup) for file in self.files]
+        self._schemas = [
+            {**part.schema, **{key: pl.String() for key in file.partitions if key not in part.schema}}
+            for part, file in zip(self.parts, self.files, strict=True)
+        ]
+        self.columns = list({name: None for schema in self._schemas for name in schema})
+        self.rows = _total([part.rows for part in self.parts])
+        self.estimated_rows = _total([part.estimated_rows for part in self.parts])
+
+    def prepare(self, layout: Layout) -> None:
+        """Settle each file's decimal mark, and `schema`: that of the batches, less their hidden columns."""
+        self._layout, self._decimals = layout, list[str | None]()
+        for position, (part, schema) in enumerate(zip(self.parts, self._schemas, strict=True)):
+            if absent := [name for name in layout.field_columns if name not in schema]:
+                raise InputError(
+                    f"{part.name} has no column {absent[0]!r}, which the other inputs have. Give them "
+                    "the same headers, or solve it apart."
+                )
+            numeric = [name for name in layout.number_columns if name in part.schema]
+            part.as_fields(numeric)
+            if part.untyped:
+                flat = (
+                    name for name in numeric if not schema[name].is_nested() and schema[name] != pl.Boolean
+                )
+                schema |= dict.fromkeys(flat, pl.Float64())
+            check_types(layout, pl.Schema(schema))
+            decimal, why = self._decimal_of(part, numeric)
+            self._decimals.append(decimal)
+            if (said := ", ".join(filter(None, (part.description, why)))) and position < _PARTS_DESCRIBED:
+                log.info("Reading %s: %s", part.name, said)
+        self.schema = pl.Schema({name: self._common_type(name) for name in self.columns})
+
+    def batches(self, columns: Collection[str] | None = None) -> Iterator[pl.DataFrame]:
+        """The rows in order, in at least one batch. With `columns`, the others are left out."""
+        schema = {name: dtype for name, dtype in self.schema.items() if not columns or name in columns}
+        waiting, rows, started = list[pl.DataFrame](), 0, False
+        for file, part, decimal in zip(self.files, self.parts, self._decimals, strict=True):
+            plain = self._layout.number_columns if decimal == "." else ()
+            with reading(part.name):
+                for frame in self._unchanged(
+                    part.frames(plain, [c for c in columns or () if c in part.schema])
+                ):
+                    waiting.append(self._conform(frame, file, part, decimal, schema))
+                    if (rows := rows + frame.height) >= BATCH_ROWS // 2:
+                        yield pl.concat(waiting, how="diagonal")
+                        waiting, rows, started = [], 0, True
+        self.check_unchanged()
+        if waiting or not started:
+            yield pl.concat(waiting, how="diagonal") if waiting else self._conform_empty(schema)
+
+    def check_unchanged(self) -> None:
+        for path, before, now in zip(self.files, self._stamps, self._stamp(), strict=True):
+            if before != now:
+                raise OSError(
+                    f"{path.path} {'changed' if now else 'vanished'} while it was being read. Run again "
+                    "once it is complete."
+                )
+
+    def _unchanged(self, frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        """A file that fails because it is being rewritten is not a wrong input."""
+        try:
+            yield from frames
+        except (Exception, pl.exceptions.PanicException):
+            self.check_unchanged()
+            raise
+
+    def _stamp(self) -> list[tuple[int, ...] | None]:
+        stats = (os.stat(file.path) if os.path.isfile(file.path) else None for file in self.files)
+        return [stat and (stat.st_ino, stat.st_size, stat.st_mtime_ns) for stat in stats]
+
+    def _notice(self, text: str) -> None:
+        self.notices.append(text)
+        log.warning("%s", text)
+
+    def _decimal_of(self, part: Part, numeric: list[str]) -> tuple[str | None, str]:
+        """A file's decimal mark, and the reason for it."""
+        names = {".": "decimal point", ",": "decimal comma"}
+        if self.settings.decimal or not (part.untyped or any(is_text(part.schema[name]) for name in numeric)):
+            return self.settings.decimal, ""
+        doubtful = None
+        with reading(part.name):
+            for frame in part.frames((), numeric) if numeric else ():
+                intact = frame.filter(pl.col(BROKEN_ROW).is_null()) if BROKEN_ROW in frame.columns else frame
+                for rows in (intact.head(_EVIDENCE_ROWS), intact.slice(_EVIDENCE_ROWS)):
+                    evidence = numbers.weigh(text_columns(rows, self._layout))
+                    if evidence.decimal:
+                        return evidence.decimal, f"{names[evidence.decimal]} (as in {evidence.example!r})"
+                    doubtful = doubtful or evidence.example
+                    if evidence.divided and doubtful:
+                        raise numbers.ambiguity(doubtful, part.name)
+                if part.usual_decimal:
+                    return part.usual_decimal, f"{names[part.usual_decimal]} (usual in this kind of file)"
+        if doubtful:
+            raise numbers.ambiguity(doubtful, part.name)
+        return ".", ""
+
+    def _common_type(self, name: str) -> pl.DataType:
+        having = [
+            (part, schema[name])
+            for part, schema in zip(self.parts, self._schemas, strict=True)
+            if name in schema
+        ]
+        if len(having) < len(self.parts):
+            self._notice(
+                f"Column {name!r} is in {len(having)} of {len(self.parts)} inputs, and is blank for the "
+                "others."
+            )
+        types = list(dict.fromkeys(dtype for _, dtype in having if dtype != pl.Null)) or [pl.Null()]
+        if len(types) == 1:
+            return types[0]
+        kinds = {(t.is_numeric(), t.is_temporal(), t.is_nested()) for t in types}
+        if any(map(is_text, types)) and not any(t.is_nested() for t in types):
+            self._notice(f"Column {name!r} is text in some inputs only, and is written as text.")
+            return pl.String()
+        if len(kinds) == 1:
+            try:
+                return reduce(_supertype, types)
+            except pl.exceptions.PolarsError:
+                pass
+        first, other = (next(part for part, dtype in having if dtype == wanted) for wanted in types[:2])
+        raise InputError(f"Column {name!r} is {types[0]} in {first.name} and {types[1]} in {other.name}.")
+
+    def _conform(
+        self, frame: pl.DataFrame, file: Found, part: Part, decimal: str | None, schema: dict[str, Any]
+    ) -> pl.DataFrame:
+        layout = self._layout
+        if added := [name for name in schema if name not in frame.columns]:
+            frame = frame.with_columns(
+                pl.lit(file.partitions.get(name), pl.String).alias(name) for name in added
+            )
+        if BROKEN_ROW in frame.columns:  # shifted cells must not pass for numbers; `problem` has the line
+            intact = pl.col(BROKEN_ROW).is_null()
+            frame = frame.with_columns(
+                pl.when(intact).then(frame[name]).alias(name) for name in layout.number_columns
+            )
+        frame = parse_text(frame, layout, decimal, in_place=part.untyped)
+        columns = [column for column in frame if column.name.startswith(HIDDEN)]
+        for name, dtype in schema.items():
+            column = frame[name]
+            if name in layout.number_columns and is_text(dtype) and not is_text(column.dtype):
+                columns = [kept for kept in columns if kept.name != hidden("number", name)]
+                columns.append(column.cast(pl.Float64).alias(hidden("number", name)))
+                if hidden("unread", name) not in frame.columns:
+                    columns.append(pl.Series(hidden("unread", name), [], pl.String).clear(frame.height))
+            columns.append(_cast(column, dtype, part))
+        return pl.DataFrame(columns)
+
+    def _conform_empty(self, schema: dict[str, Any]) -> pl.DataFrame:
+        return parse_text(pl.DataFrame(schema=schema), self._layout, ".", in_place=False)
+
+
+def _total(counts: list[int | None]) -> int | None:
+    return None if None in counts else sum(filter(None, counts))
+
+
+def _supertype(first: pl.DataType, second: pl.DataType) -> pl.DataType:
+    frames = [pl.DataFrame(schema={"column": dtype}) for dtype in (first, second)]
+    return pl.concat(frames, how="vertical_relaxed").schema["column"]
+
+
+def _cast(column: pl.Series, dtype: pl.DataType, part: Part) -> pl.Series:
+    if column.dtype == dtype:
+        return column
+    if column.null_count() == len(column):
+        return pl.Series(column.name, [], dtype).clear(len(column))
+    cast = column.cast(dtype)
+    exact_type = column.dtype.is_integer() or column.dtype.is_temporal()
+    if exact_type and not is_text(dtype) and not cast.cast(column.dtype, strict=False).equals(column):
+        raise InputError(
+            f"Column {column.name!r} of {part.name} would lose digits as {dtype}, its type in the other "
+            "inputs."
+        )
+    return cast

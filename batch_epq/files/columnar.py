@@ -1,0 +1,81 @@
+"""Files that Polars scans itself: Parquet, Arrow IPC and JSON Lines."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import polars as pl
+
+from .._errors import InputError
+from .part import BATCH_ROWS, Part
+
+_CLAMPED = 2**63 - 2
+_YEARS_1_TO_9999 = (-62_135_683_200_000_000, 253_402_387_200_000_000)  # microseconds, with a day for zones
+
+
+class Scanned(Part):
+    def __init__(self, name: str, scan: pl.LazyFrame) -> None:
+        self.name, self.scan, self.schema = name, scan, scan.collect_schema()
+        self.rows = self.estimated_rows = scan.select(pl.len()).collect().item()
+
+    def frames(
+        self, plain: Collection[str] = (), columns: Collection[str] | None = None
+    ) -> Iterator[pl.DataFrame]:
+        scan = self.scan.select(pl.selectors.by_name(*columns, require_all=False)) if columns else self.scan
+        if self.rows is not None and self.rows <= BATCH_ROWS:
+            yield scan.collect()
+        else:
+            yield from scan.collect_batches(chunk_size=BATCH_ROWS)
+
+
+def open_parquet(name: str, path: str, store: dict[str, Any]) -> Scanned:
+    def scan(schema: pl.Schema | None = None) -> pl.LazyFrame:
+        return pl.scan_parquet(path, glob=False, hive_partitioning=False, schema=schema, **store)
+
+    schema = scan().collect_schema()
+    # Spark's INT96 timestamps are read as nanoseconds, which end in 2262. Columns that reach that
+    # end, as "valid to 9999-12-31" does, are read again as microseconds.
+    for column, dtype in list(schema.items()):
+        if _reach_beyond(scan(), column, dtype, "ns", (-_CLAMPED, _CLAMPED)):
+            wider = pl.Schema({**schema, column: _in_microseconds(dtype)})
+            try:
+                beyond = _reach_beyond(scan(wider), column, wider[column], "us", _YEARS_1_TO_9999)
+            except pl.exceptions.SchemaError:  # true nanoseconds, so nothing was clamped
+                continue
+            if beyond:
+                raise InputError(
+                    f"Cannot read {name}: column {column!r} has an INT96 timestamp outside the years 1 to "
+                    "9999, which would come out changed. Drop the column, or write it as TIMESTAMP_MICROS."
+                )
+            schema = wider
+    part = Scanned(name, scan(schema))
+    part.has_metadata = True
+    return part
+
+
+def open_arrow(name: str, path: str, store: dict[str, Any]) -> Scanned:
+    return Scanned(name, pl.scan_ipc(path, glob=False, hive_partitioning=False, **store))
+
+
+def _reach_beyond(scan: pl.LazyFrame, column: str, dtype: Any, unit: str, span: tuple[int, int]) -> bool:
+    def outside(values: pl.Expr, dtype: Any) -> list[pl.Expr]:
+        if isinstance(dtype, pl.Datetime) and dtype.time_unit == unit:
+            return [(~values.to_physical().is_between(*span)).any()]
+        if isinstance(dtype, pl.Struct):
+            return [test for i, f in enumerate(dtype.fields) for test in outside(values.struct[i], f.dtype)]
+        if isinstance(dtype, pl.Map):
+            entries = pl.List(pl.Struct({"key": dtype.key, "value": dtype.value}))
+            return outside(values.cast(entries), entries)
+        return outside(values.explode(), dtype.inner) if isinstance(dtype, pl.List | pl.Array) else []
+
+    tests = outside(pl.selectors.by_name(column).as_expr(), dtype)
+    return bool(tests) and bool(scan.select(pl.any_horizontal(tests)).collect().item())
+
+
+def _in_microseconds(dtype: Any) -> Any:
+    if isinstance(dtype, pl.Datetime) and dtype.time_unit == "ns":
+        return pl.Datetime("us", dtype.time_zone)
+    if isinstance(dtype, pl.Struct):
+        return pl.Struct({field.name: _in_microseconds(field.dtype) for field in dtype.fields})
+    if isinstance(dtype, pl.Map):
+        return pl.Map(_in_microseconds(dtype.key), _in_microseconds(dtype.value))
+    return pl.List(_in_microseconds(dtype.inner)) if isinstance(dtype, pl.List) else dtype

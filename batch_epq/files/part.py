@@ -1,0 +1,71 @@
+"""What every kind of input file offers, and how its faults are told."""
+
+import re
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+import polars as pl
+
+from .._errors import InputError
+
+BATCH_ROWS = 131_072
+MAX_COLUMNS = 20_000
+POLARS_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
+
+
+class Part(ABC):
+    """One input file."""
+
+    name: str
+    schema: pl.Schema  # with text columns as text
+    rows: int | None = None  # where the file states it
+    estimated_rows: int | None = None
+    untyped = False  # its field columns are written as the numbers that were read
+    usual_decimal: str | None = None  # the mark to assume where no cell tells
+    has_metadata = False  # it may be a plan that records its settings
+    description = ""  # what was detected
+
+    def as_fields(self, names: Collection[str]) -> None:  # noqa: B027
+        """Hear which columns hold a run's numbers, before any frame is asked for."""
+
+    @abstractmethod
+    def frames(
+        self, plain: Collection[str] = (), columns: Collection[str] | None = None
+    ) -> Iterator[pl.DataFrame]:
+        """The rows in batches.
+
+        A reader may give the `plain` columns as Float64, in a batch where they hold only plain
+        numbers with a decimal point, and may leave out what is not among `columns`.
+        """
+
+
+def check_width(name: str, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{name} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}.")
+
+
+def first_line(error: BaseException) -> str:
+    return (str(error).strip().splitlines() or [type(error).__name__])[0][:400]
+
+
+def is_environment(error: BaseException) -> bool:
+    """Whether Polars' error is about the disk or the network rather than the data."""
+    return re.search(r"os error \d+|object.store error|Generic \w+ error", str(error), re.I) is not None
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Name the file in any error: `InputError` if it is damaged, `OSError` if the environment failed."""
+    try:
+        yield
+    except (*POLARS_ERRORS, EOFError, zlib.error, OSError) as error:
+        if getattr(error, "errno", None) or isinstance(error, FileNotFoundError) or is_environment(error):
+            kind = type(error) if isinstance(error, OSError) else OSError
+            raise kind(
+                f"Cannot read {name}: {getattr(error, 'strerror', None) or first_line(error)}"
+            ) from error
+        raise InputError(
+            f"Cannot read {name}. It is damaged, cut short or unsupported: {first_line(error)}"
+        ) from error

@@ -1,0 +1,46 @@
+"""The passes over a catalogue: one, and before it one over the fields alone if there is a shared limit."""
+
+from collections.abc import Collection, Iterator
+
+import polars as pl
+
+from ..files.catalogue import Catalogue
+from ..table.groups import Verdicts, settle
+from ..table.inputs import Inputs
+from ..table.optimize import lay_out
+from ..table.planner import Planned, plan_batch, plan_schema
+from ..table.settings import Settings
+
+_CHANGED = "The input changed between two passes over it. Run again once it is complete."
+
+
+class Passes:
+    def __init__(self, catalogue: Catalogue, settings: Settings, columns: list[str] | None = None) -> None:
+        self.catalogue = catalogue
+        self.layout = lay_out(columns or catalogue.columns, settings)
+        catalogue.prepare(self.layout)
+        self.schema = plan_schema(self.layout, catalogue.schema)
+        self.verdicts: Verdicts | None = None
+
+    def frames(self, columns: Collection[str] | None = None) -> Iterator[pl.DataFrame]:
+        return self.catalogue.batches(columns)
+
+    def settle_limits(self) -> None:
+        if self.layout.limit:
+            fields = self.frames(self.layout.field_columns)
+            self.verdicts = settle((Inputs(frame, self.layout) for frame in fields), self.layout)
+
+    def batches(self) -> Iterator[tuple[pl.DataFrame, Verdicts | None]]:
+        """Each batch, with what the shared limit decided for its rows."""
+        first = 0
+        for frame in self.frames():
+            verdicts = self.verdicts.of_rows(first, frame.height) if self.verdicts else None
+            if verdicts and len(verdicts.lots) != frame.height:
+                raise OSError(_CHANGED)
+            yield frame, verdicts
+            first += frame.height
+        if self.verdicts and first != len(self.verdicts.lots):
+            raise OSError(_CHANGED)
+
+    def planned(self) -> Iterator[Planned]:
+        return (plan_batch(Inputs(frame, self.layout), verdicts) for frame, verdicts in self.batches())

@@ -1,0 +1,100 @@
+"""What a run did, for a scheduler and for a person."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from .._errors import InputError
+from .._version import __version__
+
+
+@dataclass(frozen=True)
+class Example:
+    """A rejected row."""
+
+    row: int  # from 1, over all inputs, headers and empty rows not counted
+    key: dict[str, str | None]
+    status: str
+    problem: str
+
+
+@dataclass(frozen=True)
+class GroupUse:
+    """A line or site with a limit. What does not apply to an impossible group is None."""
+
+    name: str
+    rows: int
+    left_out: int  # its rows rejected for other reasons
+    limit: float
+    use_before: float
+    use_after: float | None
+    least_use: float
+    added_cost: float | None  # cost rate above that of the lots with no limit
+    shadow_price: float | None
+    gap: float | None  # the share of its cost rate that a perfect plan could save, at most
+
+
+@dataclass(frozen=True)
+class LimitUse:
+    """A run's shared limit."""
+
+    field: str
+    groups: int
+    binding: int
+    infeasible: int
+    left_out: int  # rows rejected for other reasons, whose use is not counted
+    added_cost: float
+    largest_gap: float
+    tightest: tuple[GroupUse, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """The outcome of `run`, and the content of `--summary`. docs/nightly.md describes each attribute."""
+
+    outcome: str  # "published", "refused" or "failed"
+    exit_code: int
+    error: str | None = None
+    rows: int = 0
+    rejected: int = 0
+    status_counts: dict[str, int] = field(default_factory=dict)
+    examples: tuple[Example, ...] = ()
+    total_cost_rate: float = 0.0
+    total_saving_rate: float | None = None
+    average_stock_change: float | None = None
+    shared_limit: LimitUse | None = None
+    fields: dict[str, str] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
+    seconds: float = 0.0
+    version: str = __version__
+
+    def to_json(self) -> str:
+        """Strict JSON: a total that overflowed is null."""
+        return json.dumps(_finite(asdict(self)), indent=2, allow_nan=False) + "\n"
+
+
+class GateError(RuntimeError):
+    """The gate refused to publish the plan. `summary` has the counts and examples."""
+
+    def __init__(self, summary: Summary) -> None:
+        super().__init__(summary)
+        self.summary = summary
+
+    def __str__(self) -> str:
+        return str(self.summary.error)
+
+
+def exit_code_of(error: BaseException) -> int:
+    if isinstance(error, KeyboardInterrupt):
+        return 128 + getattr(error, "signal", 2)
+    return 3 if isinstance(error, GateError) else 2 if isinstance(error, InputError) else 1
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
