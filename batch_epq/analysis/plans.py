@@ -1,0 +1,142 @@
+"""Opening a plan, and solving one again with the settings that made it."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, fields
+from typing import Any
+
+import polars as pl
+
+from .._errors import InputError
+from ..files.catalogue import Catalogue, Sources, as_list
+from ..files.columnar import Scanned
+from ..files.part import Part, reading
+from ..files.plan_metadata import recorded_settings
+from ..job.passes import Passes
+from ..table import numbers
+from ..table.cells import BROKEN_ROW, hidden
+from ..table.fields import FIELDS, RESULT_COLUMNS
+from ..table.settings import Settings, SettingsLike, combine
+
+_TEXT_RESULTS = ("status", "problem", "limited_by")
+_ABOUT_THE_CATALOGUE = ("select", "encoding", "separator", "sheet", "header_row")
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    table: pl.LazyFrame
+    recorded: dict[str, Any] | None  # the settings that made it; only Parquet keeps them
+
+    @property
+    def columns(self) -> list[str]:
+        return self.table.collect_schema().names()
+
+    @property
+    def time_unit(self) -> str | None:
+        return self.recorded.get("time_unit") if self.recorded else None
+
+    def require(self, *needed: str) -> None:
+        if absent := [name for name in needed if name not in self.columns]:
+            raise InputError(
+                f"{self.name} has no column {', '.join(absent)}. Give a plan that `batch-epq solve` wrote, "
+                "and keep these columns if you use --select."
+            )
+
+
+def open_plan(source: Sources | pl.DataFrame | pl.LazyFrame, settings: Settings, cleanup: ExitStack) -> Plan:
+    if isinstance(source, pl.DataFrame | pl.LazyFrame):
+        return Plan("the table", source.lazy(), None)
+    sources = as_list(source)
+    catalogue = Catalogue(sources, settings, cleanup)
+    tables = [
+        _scan(part, settings).with_columns(
+            pl.lit(value, pl.String).alias(key)
+            for key, value in file.partitions.items()
+            if key not in part.schema
+        )
+        for part, file in zip(catalogue.parts, catalogue.files, strict=True)
+    ]
+    return Plan(", ".join(sources), pl.concat(tables, how="diagonal_relaxed"), _record(catalogue, settings))
+
+
+def _record(catalogue: Catalogue, settings: Settings) -> dict[str, Any] | None:
+    records = [
+        recorded_settings(part.name, settings) if part.has_metadata else None for part in catalogue.parts
+    ]
+    if any(record != records[0] for record in records):
+        raise InputError("The files were not all planned with the same settings. Give them one at a time.")
+    return records[0]
+
+
+def _scan(part: Part, settings: Settings) -> pl.LazyFrame:
+    if isinstance(part, Scanned):
+        return part.scan
+    with reading(part.name):
+        table = pl.concat([part.schema.to_frame(), *part.frames()], how="diagonal")
+    if BROKEN_ROW in table.columns and len(broken := table[BROKEN_ROW].drop_nulls()):
+        raise InputError(f"{part.name}: {broken[0]}")
+    # A plan that went through a spreadsheet may have come back with other marks in its numbers.
+    results = [table[name] for name in RESULT_COLUMNS if name in table.columns and name not in _TEXT_RESULTS]
+    text = [column for column in results if column.dtype == pl.String]
+    evidence = numbers.weigh(column.head(5000) for column in text)
+    decimal = settings.decimal or evidence.decimal or part.usual_decimal
+    for column in text:
+        number, _, unreadable = numbers.parse(column, decimal)
+        if unreadable.any():
+            raise InputError(
+                f"{part.name}: {column.name} {column.filter(unreadable)[0]!r} is not a number. See --decimal."
+            )
+        table = table.with_columns(number.alias(column.name))
+    return table.lazy().with_columns(pl.col(column.name).cast(pl.Float64) for column in results)
+
+
+def settings_of(recorded: Mapping[str, Any]) -> Settings:
+    """A plan's record as settings for reading the plan itself."""
+    known = {option.name for option in fields(Settings)}.difference(_ABOUT_THE_CATALOGUE)
+    return Settings(**{name: value for name, value in recorded.items() if name in known})
+
+
+class _Replay(Passes):
+    """Passes over a plan's own input columns.
+
+    A plan from a text file holds the numbers that were read. It no longer shows which rates had a
+    per cent sign or which cells were not numbers, but its statuses do.
+    """
+
+    def frames(self, columns: Collection[str] | None = None) -> Iterator[pl.DataFrame]:
+        if not {"status", "problem"} <= set(self.catalogue.columns):
+            yield from super().frames(columns)
+            return
+        invalid = pl.col("status") == "invalid_value"
+        unread = invalid & pl.col("problem").str.contains(r'^line \d|(^|; )\w+ "')
+        for frame in super().frames(columns and [*columns, "status", "problem"]):
+            rates = [
+                c
+                for c, b in self.layout.number_columns.items()
+                if FIELDS[b.field].ratio and frame[c].dtype.is_numeric()
+            ]
+            yield frame.with_columns(
+                *((~invalid).alias(hidden("percent", column)) for column in rates),
+                pl.when(unread).then("problem").alias(BROKEN_ROW),
+            )
+
+
+def passes_over(
+    source: Sources, settings: SettingsLike, options: Mapping[str, Any], cleanup: ExitStack
+) -> Passes:
+    """Passes over a catalogue or a plan. A Parquet plan's recorded settings apply under those given."""
+    given = combine(settings, options)
+    catalogue = Catalogue(as_list(source), given, cleanup)
+    recorded = _record(catalogue, given)
+    inputs = [name for name in catalogue.columns if name not in RESULT_COLUMNS]
+    if recorded is None:
+        return Passes(catalogue, given, inputs if "present_value" in catalogue.columns else None)
+    default = Settings()
+    changes = {
+        o.name: getattr(given, o.name)
+        for o in fields(given)
+        if getattr(given, o.name) != getattr(default, o.name)
+    }
+    catalogue.settings = combine(settings_of(recorded), changes)
+    return _Replay(catalogue, catalogue.settings, inputs)

@@ -1,0 +1,75 @@
+"""The command line: parse flags, call the library, print."""
+
+import os
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NoReturn
+
+from .._errors import InputError
+from ..job.summary import GateError, exit_code_of
+from ..table.settings import Settings
+from . import commands, console
+from .parser import build_parser
+
+
+class _Stopped(KeyboardInterrupt):
+    """A signal, raised as an exception so that temporary files are removed on the way out."""
+
+    def __init__(self, number: int) -> None:
+        self.signal = number
+
+
+_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+def _stop(number: int, frame: object) -> NoReturn:
+    for each in _SIGNALS:
+        signal.signal(each, signal.SIG_IGN)  # a second one must not cut the clean-up short
+    raise _Stopped(number)
+
+
+def _process_settings(arguments: Namespace) -> tuple[int | None, bool]:
+    """`threads` and `quiet`, which apply before the library is called."""
+    stored = Settings()
+    with suppress(InputError, OSError):  # the library reports a bad file, in the summary too
+        stored = Settings.from_toml(arguments.config) if "config" in arguments else stored
+    return getattr(arguments, "threads", stored.threads), getattr(arguments, "quiet", stored.quiet)
+
+
+def execute(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    arguments = build_parser().parse_args(argv)
+    threads, quiet = _process_settings(arguments)
+    if threads and threads > 0:
+        os.environ["POLARS_MAX_THREADS"] = str(threads)  # read when Polars is imported
+    try:
+        with console.logging_to_stderr(quiet=quiet):
+            getattr(commands, arguments.command)(arguments)
+            sys.stdout.flush()
+    except GateError as error:
+        console.say(console.refusal(error.summary))
+        return exit_code_of(error)
+    except KeyboardInterrupt as error:
+        console.say("batch-epq: stopped by a signal.")
+        return exit_code_of(error)
+    except (InputError, OSError, MemoryError) as error:
+        if not isinstance(error, BrokenPipeError):  # the reader has seen enough
+            console.say(f"batch-epq: error: {str(error) or 'out of memory'}")
+        return exit_code_of(error)
+    return 0
+
+
+def main() -> NoReturn:
+    for number in _SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _stop)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    code = execute()
+    sys.stderr.flush()
+    # All is written by now. Unloading Polars takes longer than a small run, and can hang on a scan
+    # that was abandoned.
+    os._exit(code)
