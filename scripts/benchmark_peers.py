@@ -1,0 +1,120 @@
+"""What batch-epq is measured against. As a script it runs one file-to-file peer: NAME SOURCE DESTINATION."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+FIELDS = ("demand", "holding_cost", "setup_cost", "interest_rate", "production_rate")
+CODEC = "snappy"  # the default of `batch-epq solve`
+
+
+def printed_equations(
+    D: Any, H: Any, K: Any, r: Any, S: Any
+) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """The paper's xi and its derivative, with all that does not depend on t computed once."""
+    import numpy as np
+
+    up, down = r * (S - D) / S, -r * D / S
+    used, made, setups, steepness = H * D / r, H * S / r, r * K, H * D * (S - D) / S
+
+    def xi(t: Any) -> Any:
+        falling = np.exp(down * t)
+        return used * (np.exp(up * t) - falling) - setups - made * (1 - falling)
+
+    return xi, lambda t: steepness * (np.exp(up * t) - np.exp(down * t))
+
+
+def classic_cycle(D: Any, H: Any, K: Any, r: Any, S: Any) -> Any:
+    return (2 * K / (H * D * (1 - D / S))) ** 0.5
+
+
+def scipy_newton(*items: Any) -> Any:
+    from scipy.optimize import newton
+
+    xi, slope = printed_equations(*items)
+    with warnings.catch_warnings(action="ignore"):
+        return newton(xi, classic_cycle(*items), slope)
+
+
+def scipy_find_root(D: Any, H: Any, K: Any, r: Any, S: Any) -> Any:
+    from scipy.optimize.elementwise import find_root
+
+    low = 2 / (r + (r * r + 2 * H * D / K * (1 + S / D - D / S)) ** 0.5)
+    high = S / (S - D) * (2 * K / (H * D)) ** 0.5
+    with warnings.catch_warnings(action="ignore"):
+        return find_root(lambda t, *item: printed_equations(*item)[0](t), (low, high), args=(D, H, K, r, S)).x
+
+
+def numba_loop() -> Callable[..., Any]:
+    """A parallel scalar loop on the printed equations, with the stopping rule of `solve`. Cycle only."""
+    import numba
+    import numpy as np
+
+    @numba.njit(parallel=True, error_model="numpy")
+    def loop(Ds: Any, Hs: Any, Ks: Any, rs: Any, Ss: Any) -> Any:
+        cycles = np.empty(len(Ds))
+        for i in numba.prange(len(Ds)):
+            D, H, K, r, S = Ds[i], Hs[i], Ks[i], rs[i], Ss[i]
+            t = np.sqrt(2 * K / (H * D * (1 - D / S)))
+            for _ in range(50):
+                rising, falling = np.exp(r * (S - D) * t / S), np.exp(-r * D * t / S)
+                xi = H * D / r * (rising - falling) - r * K - H * S / r * (1 - falling)
+                step = xi / (H * D * (S - D) / S * (rising - falling))
+                t -= step
+                if abs(step) <= 1e-8 * t:
+                    break
+            cycles[i] = t
+        return cycles
+
+    return loop
+
+
+def memory_floor(D: Any, H: Any, K: Any, r: Any, S: Any) -> Any:
+    """Read five arrays and write six new ones, as `solve` must, on one thread."""
+    return D + 1, H + 1, K + 1, r + 1, S + 1, D + H
+
+
+def polars_closed_form(source: str, destination: str) -> None:
+    """The floor: as many columns as a plan has, from the classic formula."""
+    import polars as pl
+
+    D, H, K, r, S = map(pl.col, FIELDS)
+    cycle, idle = classic_cycle(D, H, K, r, S), 1 - D / S
+    pl.scan_parquet(source).with_columns(
+        cycle_time=cycle,
+        lot_size=D * cycle,
+        production_time=D / S * cycle,
+        max_inventory=D * cycle * idle,
+        cost_rate=2 * K / cycle,
+        present_value=2 * K / cycle / r,
+        status=pl.lit("ok"),
+        problem=pl.lit(None, pl.String),
+    ).sink_parquet(destination, compression=CODEC)
+
+
+def polars_copy_csv(source: str, destination: str) -> None:
+    import polars as pl
+
+    pl.scan_csv(source).sink_parquet(destination, compression=CODEC)
+
+
+def pandas_scipy(source: str, destination: str) -> None:
+    import numpy as np
+    import pandas as pd
+
+    table = pd.read_parquet(source)
+    D, H, K, r, S = (table[name].to_numpy() for name in FIELDS)
+    S = np.where(S == np.inf, 1e6 * D, S)  # the printed equations have no bought items
+    cycle = np.full(len(D), np.nan)
+    cycle[D > 0] = scipy_newton(*(column[D > 0] for column in (D, H, K, r, S)))
+    with np.errstate(all="ignore"):
+        decay = 1 - np.exp(-r * cycle)
+        value = (K + H / r**2 * (S * (1 - np.exp(-r * D * cycle / S)) - D * decay)) / decay
+        results = {"cycle_time": cycle, "lot_size": D * cycle, "production_time": D / S * cycle}
+        results |= {"max_inventory": D * cycle * (1 - D / S), "cost_rate": r * value, "present_value": value}
+    table.assign(**results, status="ok", problem=None).to_parquet(destination, compression=CODEC)
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])
