@@ -94,6 +94,7 @@ def arrays(folder: Path) -> None:
         "solve, numpy": lambda: batch_epq.solve(*items).cycle_time,
         "solve, numba": lambda: batch_epq.solve(*items, engine="numba").cycle_time,
         "scipy.optimize.newton": partial(peers.scipy_newton, *items),
+        "the same, constants hoisted": partial(peers.scipy_newton_tuned, *items),
         "parallel Numba loop": partial(peers.numba_loop(), *items),
         "scipy elementwise.find_root": partial(peers.scipy_find_root, *items),
     }
@@ -208,12 +209,14 @@ def limited(rows: int, groups: int, kind: str) -> pl.DataFrame:
         group="G" + pl.Series(random.integers(0, groups, rows)).cast(pl.String)
     )
     if kind == "site":
-        stock = (pl.col("unit_cost") * batch_epq.optimize(table)["max_inventory"] / 2).sum().over("group")
+        table = table.with_columns(stock=pl.col("unit_cost") * batch_epq.optimize(table)["max_inventory"] / 2)
+        stock = pl.col("stock").sum().over("group")
         return table.with_columns(stock_budget=0.7 * stock).rename({"group": "site"})
     load = pl.col("demand") / pl.col("production_rate")
     table = table.with_columns(pl.col("production_rate") * (load.sum().over("group") / 0.6))
     table = table.with_columns(setup_time_hours=random.lognormal(1.2, 0.6, rows) * 25 * groups / rows)
-    setups = pl.col("setup_time_hours") / 8760 / batch_epq.optimize(table)["cycle_time"]
+    table = table.with_columns(batch_epq.optimize(table)["cycle_time"].alias("free_cycle"))
+    setups = pl.col("setup_time_hours") / 8760 / pl.col("free_cycle")
     use = (load + 0.7 * setups).filter(load > 0).sum().over("group")
     return table.with_columns(max_utilisation=use).rename({"group": "line"})
 

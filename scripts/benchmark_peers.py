@@ -9,20 +9,22 @@ FIELDS = ("demand", "holding_cost", "setup_cost", "interest_rate", "production_r
 CODEC = "snappy"  # the default of `batch-epq solve`
 
 
-def printed_equations(
-    D: Any, H: Any, K: Any, r: Any, S: Any
-) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """The paper's xi and its derivative, with all that does not depend on t computed once."""
-    import numpy as np
+def xi(t: Any, D: Any, H: Any, K: Any, r: Any, S: Any) -> Any:
+    """The paper's equation (3), as printed."""
+    from numpy import exp
 
-    up, down = r * (S - D) / S, -r * D / S
-    used, made, setups, steepness = H * D / r, H * S / r, r * K, H * D * (S - D) / S
+    return (
+        H * D / r * (exp(r * (S - D) * t / S) - exp(-r * D * t / S))
+        - r * K
+        - H * S / r * (1 - exp(-r * D * t / S))
+    )
 
-    def xi(t: Any) -> Any:
-        falling = np.exp(down * t)
-        return used * (np.exp(up * t) - falling) - setups - made * (1 - falling)
 
-    return xi, lambda t: steepness * (np.exp(up * t) - np.exp(down * t))
+def xi_slope(t: Any, D: Any, H: Any, K: Any, r: Any, S: Any) -> Any:
+    """Its equation (4), with the two terms joined."""
+    from numpy import exp
+
+    return H * D * (S - D) / S * (exp(r * (S - D) * t / S) - exp(-r * D * t / S))
 
 
 def classic_cycle(D: Any, H: Any, K: Any, r: Any, S: Any) -> Any:
@@ -32,9 +34,26 @@ def classic_cycle(D: Any, H: Any, K: Any, r: Any, S: Any) -> Any:
 def scipy_newton(*items: Any) -> Any:
     from scipy.optimize import newton
 
-    xi, slope = printed_equations(*items)
     with warnings.catch_warnings(action="ignore"):
-        return newton(xi, classic_cycle(*items), slope)
+        return newton(xi, classic_cycle(*items), xi_slope, items)
+
+
+def scipy_newton_tuned(D: Any, H: Any, K: Any, r: Any, S: Any) -> Any:
+    """The same, with all that does not depend on t computed once."""
+    from numpy import exp
+    from scipy.optimize import newton
+
+    up, down = r * (S - D) / S, -r * D / S
+    used, made, setups, steepness = H * D / r, H * S / r, r * K, H * D * (S - D) / S
+
+    def tuned_xi(t: Any) -> Any:
+        falling = exp(down * t)
+        return used * (exp(up * t) - falling) - setups - made * (1 - falling)
+
+    with warnings.catch_warnings(action="ignore"):
+        return newton(
+            tuned_xi, classic_cycle(D, H, K, r, S), lambda t: steepness * (exp(up * t) - exp(down * t))
+        )
 
 
 def scipy_find_root(D: Any, H: Any, K: Any, r: Any, S: Any) -> Any:
@@ -43,7 +62,7 @@ def scipy_find_root(D: Any, H: Any, K: Any, r: Any, S: Any) -> Any:
     low = 2 / (r + (r * r + 2 * H * D / K * (1 + S / D - D / S)) ** 0.5)
     high = S / (S - D) * (2 * K / (H * D)) ** 0.5
     with warnings.catch_warnings(action="ignore"):
-        return find_root(lambda t, *item: printed_equations(*item)[0](t), (low, high), args=(D, H, K, r, S)).x
+        return find_root(xi, (low, high), args=(D, H, K, r, S)).x
 
 
 def numba_loop() -> Callable[..., Any]:
@@ -59,8 +78,8 @@ def numba_loop() -> Callable[..., Any]:
             t = np.sqrt(2 * K / (H * D * (1 - D / S)))
             for _ in range(50):
                 rising, falling = np.exp(r * (S - D) * t / S), np.exp(-r * D * t / S)
-                xi = H * D / r * (rising - falling) - r * K - H * S / r * (1 - falling)
-                step = xi / (H * D * (S - D) / S * (rising - falling))
+                value = H * D / r * (rising - falling) - r * K - H * S / r * (1 - falling)
+                step = value / (H * D * (S - D) / S * (rising - falling))
                 t -= step
                 if abs(step) <= 1e-8 * t:
                     break
@@ -105,7 +124,7 @@ def pandas_scipy(source: str, destination: str) -> None:
 
     table = pd.read_parquet(source)
     D, H, K, r, S = (table[name].to_numpy() for name in FIELDS)
-    S = np.where(S == np.inf, 1e6 * D, S)  # the printed equations have no bought items
+    S = np.where(np.isinf(S), 1e3 * D, S)  # the printed equations have no bought items
     cycle = np.full(len(D), np.nan)
     cycle[D > 0] = scipy_newton(*(column[D > 0] for column in (D, H, K, r, S)))
     with np.errstate(all="ignore"):

@@ -18,6 +18,10 @@ Columns = TypeVar("Columns", bound=tuple[Any, ...])
 # A block's temporaries stay in cache, and each NumPy call on it outlasts a hand-over of the GIL.
 BLOCK_ROWS = 65_536
 
+# glibc hands freed memory back to the system, and pays page faults to get it again for the next block,
+# until it has seen one large allocation freed. This one is never touched, so it costs nothing.
+np.empty(30 * 2**20, np.uint8)
+
 
 class Items(NamedTuple):
     """The model's five inputs, one element per item: the paper's D, H, K, r and S."""

@@ -8,21 +8,24 @@ temporary array costs as much as the arithmetic.
 
 import numpy as np
 
-from .special import PSI_LONG, PSI_SHORT, Real, phi, phi_psi, polynomial, select
+from .polynomials import (
+    PSI_FALLING,
+    PSI_RISING,
+    PSI_SERIES,
+    PSI_SERIES_FALLING,
+    SHORT_RANGE,
+    START,
+    START_PER_FOURTH,
+    START_PER_SQUARE,
+)
+from .special import Real, phi, phi_psi, polynomial, select
 from .status import Status
 
-# Up to this ε the series start is within 1e-8 of the root, and PSI_SHORT is exact to rounding.
-SHORT_RANGE = 0.14
-# Up to this ε one more step finishes, and PSI_LONG is exact to rounding.
+# Up to this ε a second step nearly always finishes, and the Taylor series of ψ holds.
 LONG_RANGE = 0.9
 # Inputs between these cannot overflow or underflow in `series_step`.
 SAFE_LOW, SAFE_HIGH = 1e-60, 1e60
 SMALLEST_NORMAL = float(np.finfo(np.float64).tiny)
-
-# The root as a series in y = (a − ρ)ε and ε², by reversion of F, through ε⁴.
-START_IN_Y = (769 / 276480, -43 / 4320, 11 / 288, -1 / 6, 1.0)
-START_PER_SQUARE = (-131 / 46080, 1 / 160, -1 / 96)
-START_PER_FOURTH = 3 / 10240
 
 
 def shares(D: Real, S: Real) -> tuple[Real, Real]:
@@ -45,54 +48,63 @@ def series_start(eps: Real, rho: Real, a: Real) -> Real:
     y = a - rho
     y *= eps
     square = eps * eps
-    tail = polynomial(y, START_PER_SQUARE)
-    tail += square * START_PER_FOURTH
-    tail *= square
-    tail += polynomial(y, START_IN_Y)
-    return tail
+    u = polynomial(y, START_PER_FOURTH)
+    u *= square
+    u += polynomial(y, START_PER_SQUARE)
+    u *= square
+    u += polynomial(y, START)
+    return u
 
 
 def series_step(
-    t: Real, g: Real, K: Real, r: Real, rho: Real, a: Real, psi: tuple[float, ...]
+    t: Real,
+    g: Real,
+    K: Real,
+    r: Real,
+    rho: Real,
+    a: Real,
+    rising: tuple[float, ...],
+    falling: tuple[float, ...],
 ) -> tuple[Real, Real, Real]:
-    """One Newton step with ψ as a polynomial, so with no branch and no exponential.
+    """One Newton step with ψ(z) and ψ(−z) as polynomials, so with no branch and no exponential.
 
     Returns the new cycle, the cost rate if that is the root, and the size of the relative step.
     """
-    down = r * t
-    up = a * down
-    down *= rho
-    down *= -1.0
-    psi_up = polynomial(up, psi)
-    psi_down = polynomial(down, psi)
-    psi_up *= a
-    phi_down = down * psi_down
+    making = r * t
+    idle = a * making
+    psi_idle = polynomial(idle, rising)
+    psi_idle *= a
+    slope = idle  # becomes F′/u = 2 + a·ax·ψ(ax) − ρ·ρx·ψ(−ρx)
+    slope *= psi_idle
+    making *= rho
+    psi_making = polynomial(making, falling)
+    phi_making = making * psi_making
+    psi_making *= rho
+    step = psi_idle  # becomes F/u², and then F/(u·F′)
+    step += psi_making
+    psi_making *= making
+    slope -= psi_making
+    slope += 2.0
     holding = g * t
-
-    step = psi_down  # becomes F/(u·F′), with 1/u² = 2K/(g·t²)
-    step *= rho
-    step += psi_up
-    inverse_square = K + K
+    inverse_square = K + K  # 1/u² = 2K/(g·t²)
     inverse_square /= holding * t
     step -= inverse_square
-    slope = up
-    slope *= psi_up
-    slope += rho * phi_down
-    slope += 2.0
     step /= slope
 
     # `optimal_cost`, carried across the step by its derivative g·e^(−ρx)
-    phi_down *= 0.5
-    phi_down += 1.0
-    change = down
-    change *= phi_down
-    change += 1.0
+    phi_making *= -0.5
+    phi_making += 1.0
+    change = making
+    change *= phi_making
+    change -= 1.0
     change *= step
-    cost = phi_down
-    cost -= change
+    cost = phi_making
+    cost += change
     cost *= holding
     cost += r * K
-    return t - step * t, cost, np.abs(step)
+    size = np.abs(step)
+    step *= t
+    return t - step, cost, size
 
 
 def is_safe(D: Real, H: Real, K: Real, r: Real, S: Real) -> Real:
@@ -112,17 +124,18 @@ def first_step(
     g, t = classic_cycle(D, H, K, a)
     eps = r * t
     t *= series_start(eps, rho, a)
-    t, cost, step = series_step(t, g, K, r, rho, a, PSI_SHORT)
+    t, cost, step = series_step(t, g, K, r, rho, a, PSI_RISING, PSI_FALLING)
     in_reach = is_safe(D, H, K, r, S) & (eps <= LONG_RANGE)
     return t, cost, rho, a, in_reach & (eps <= SHORT_RANGE) & (step <= rtol), in_reach
 
 
 def second_step(
-    t: Real, D: Real, H: Real, K: Real, r: Real, rho: Real, a: Real, rtol: float
-) -> tuple[Real, Real, Real]:
-    """A further step with the long series: t, its cost rate, and whether the row is finished."""
-    t, cost, step = series_step(t, H * D * a, K, r, rho, a, PSI_LONG)
-    return t, cost, step <= rtol
+    t: Real, D: Real, H: Real, K: Real, r: Real, S: Real, rtol: float
+) -> tuple[Real, Real, Real, Real, Real]:
+    """A further step with the long series: t, its cost rate, ρ, a, and whether the row is finished."""
+    rho, a = shares(D, S)
+    t, cost, step = series_step(t, H * D * a, K, r, rho, a, PSI_SERIES, PSI_SERIES_FALLING)
+    return t, cost, rho, a, step <= rtol
 
 
 def classify(D: Real, H: Real, K: Real, r: Real, S: Real) -> Real:
@@ -150,7 +163,7 @@ def upper_bound(eps: Real, rho: Real, a: Real) -> Real:
 def starting_point(start: Real, t0: Real, eps: Real, rho: Real, a: Real) -> tuple[Real, Real]:
     """The first u and its bound. `start` is a cycle, or NaN for the solver's own choice."""
     bound = upper_bound(eps, rho, a)
-    own = select(eps < 2.0, series_start(eps, rho, a), bound)
+    own = select(eps < 1.5, series_start(eps, rho, a), bound)
     return np.fmin(select(np.isnan(start), own, start / t0), bound), bound
 
 

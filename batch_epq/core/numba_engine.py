@@ -9,12 +9,14 @@ import numba
 import numpy as np
 from numba.extending import overload, register_jitable
 
-from . import newton, solution, special
+from . import newton, polynomials, solution, special
 from .arrays import Floats, Index, Items
 from .solution import Results, describe, unsolved
 from .status import Status
 
-# No fastmath: a row must get the same bits in a SIMD lane as in the loop's scalar tail.
+# A row must get the same bits in a SIMD lane as in the loop's scalar tail. So the compiler may fuse
+# a multiplication and an addition only in Horner's rule, where there is one way to do it.
+_FUSED = {"contract"}
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True}
 _OWN_START = np.empty(0)
 _SECOND_STEP, _FULL_ITERATION = 0, -1
@@ -44,8 +46,7 @@ def _first_steps(items: Items, rtol: float, out: Results, first: int, last: int)
 
 def _second_step(items: Items, rtol: float, out: Results, i: int) -> None:
     D, H, K, r, S = _row(items, i)
-    rho, a = newton.shares(D, S)
-    t, cost, done = newton.second_step(out.cycle_time[i], D, H, K, r, rho, a, rtol)
+    t, cost, rho, a, done = newton.second_step(out.cycle_time[i], D, H, K, r, S, rtol)
     _store(out, i, describe(t, D * t, cost, r, rho, a), 2 if done else _FULL_ITERATION, Status.OK.value)
 
 
@@ -77,7 +78,7 @@ def _store(out: Results, i: int, quantities: tuple[float, ...], steps: int, stat
 
 def build_kernel(*, cache: bool) -> Any:
     # Numba's cache watches this file and the closure, not the modules that hold the arithmetic.
-    sources = "".join(inspect.getsource(module) for module in (newton, solution, special))
+    sources = "".join(inspect.getsource(module) for module in (newton, polynomials, solution, special))
     fingerprint = hashlib.sha256(sources.encode()).hexdigest()
 
     def kernel(items: Items, start: Floats, rtol: float, max_iter: int, out: Results, active: Index) -> int:
@@ -104,7 +105,9 @@ def build_kernel(*, cache: bool) -> Any:
 for _module in (special, newton):
     for _name, _function in inspect.getmembers(_module, inspect.isfunction):
         if _function.__module__ == _module.__name__ and _function is not special.select:
-            register_jitable(**_OPTIONS)(_function)
+            register_jitable(**_OPTIONS, fastmath=_FUSED if _function is special.polynomial else False)(
+                _function
+            )
 for _helper in (describe, unsolved, _row, _store, _first_steps, _second_step, _iterate):
     register_jitable(**_OPTIONS, _nrt=False)(_helper)
 

@@ -19,9 +19,9 @@ def solve_rows(items: Items, start: Floats | None, rtol: float, max_iter: int, o
         in_reach = np.empty_like(finished)
         for block in blocks(len(finished)):
             finished[block], in_reach[block] = _first_step(take(items, block), rtol, take(out, block))
-        near = np.flatnonzero(in_reach & ~finished & (max_iter > 1))
-        for block in blocks(len(near)):
-            finished[near[block]] = _second_step(items, rtol, out, near[block])
+        near = np.flatnonzero(in_reach > finished)
+        for block in blocks(len(near) if max_iter > 1 else 0):
+            finished[near[block]] = _second_step(take(items, near[block]), rtol, out, near[block])
     pending = np.flatnonzero(~finished)
     for block in blocks(len(pending)):
         rows = pending[block]
@@ -34,17 +34,20 @@ def solve_rows(items: Items, start: Floats | None, rtol: float, max_iter: int, o
 
 
 def _first_step(items: Items, rtol: float, out: Results) -> tuple[Mask, Mask]:
+    D, r = items.demand, items.interest_rate
     t, cost, rho, a, done, in_reach = newton.first_step(*items, rtol)
-    quantities = describe(t, items.demand * t, cost, items.interest_rate, rho, a)
-    put(out, slice(None), (*quantities, 1, Status.OK))
+    out.iterations[:], out.status[:] = 1, Status.OK
+    # `describe`, written straight into the results
+    out.cycle_time[:], out.cost_rate[:] = t, cost
+    np.multiply(np.multiply(D, t, out=out.lot_size), a, out=out.max_inventory)
+    np.multiply(rho, t, out=out.production_time)
+    np.divide(cost, np.abs(r, out=t), out=out.present_value)
     return done, in_reach
 
 
 def _second_step(items: Items, rtol: float, out: Results, rows: Index) -> Mask:
-    D, H, K, r, S = take(items, rows)
-    rho, a = newton.shares(D, S)
-    t, cost, done = newton.second_step(out.cycle_time[rows], D, H, K, r, rho, a, rtol)
-    put(out[:7], rows, (*describe(t, D * t, cost, r, rho, a), 2))
+    t, cost, rho, a, done = newton.second_step(out.cycle_time[rows], *items, rtol)
+    put(out[:7], rows, (*describe(t, items.demand * t, cost, items.interest_rate, rho, a), 2))
     return np.asarray(done)
 
 

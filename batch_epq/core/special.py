@@ -3,17 +3,15 @@
 Here and in `newton`, a function takes arrays or scalars, so both engines share one arithmetic.
 """
 
-from math import factorial
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from .polynomials import PSI_SERIES
+
 Real: TypeAlias = Any  # a float64 array in NumPy, a float64 scalar in Numba
 
 SERIES_RANGE = 1.0
-# Taylor coefficients of ψ, highest power first: 17 cover |z| < 1.1, and 10 cover |z| < 0.15.
-PSI_LONG = tuple(2 / factorial(power + 2) for power in reversed(range(17)))
-PSI_SHORT = PSI_LONG[-10:]
 
 
 def select(condition: Real, if_true: Real, if_false: Real) -> Real:
@@ -24,9 +22,9 @@ def select(condition: Real, if_true: Real, if_false: Real) -> Real:
 def polynomial(z: Real, coefficients: tuple[float, ...]) -> Real:
     """Horner's rule, highest power first, in one temporary."""
     value = z * coefficients[0]
-    value += coefficients[1]
-    for coefficient in coefficients[2:]:
-        value *= z
+    for position, coefficient in enumerate(coefficients[1:]):
+        if position:
+            value *= z
         value += coefficient
     return value
 
@@ -37,7 +35,7 @@ def phi(z: Real) -> Real:
 
 def phi_psi(z: Real) -> tuple[Real, Real]:
     near_zero = np.abs(z) < SERIES_RANGE
-    psi_near = polynomial(z, PSI_LONG)
+    psi_near = polynomial(z, PSI_SERIES)
     phi_far = np.expm1(z) / z
     return (
         select(near_zero, 1.0 + 0.5 * z * psi_near, phi_far),

@@ -52,6 +52,12 @@ class StagedFile:
         with suppress(OSError):
             os.unlink(self.path)
 
+    def start_flushing(self) -> None:
+        """Have the disk take what is written so far, so that `flush` need not wait for all of it."""
+        if hasattr(os, "posix_fadvise"):
+            with suppress(OSError):
+                os.posix_fadvise(self._descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+
     def flush(self) -> None:
         try:
             with suppress(FileNotFoundError):

@@ -94,7 +94,7 @@ class Catalogue:
                     part.frames(plain, [c for c in columns or () if c in part.schema])
                 ):
                     waiting.append(self._conform(frame, file, part, decimal, schema))
-                    if (rows := rows + frame.height) >= BATCH_ROWS // 2:
+                    if (rows := rows + frame.height) >= BATCH_ROWS // 3:
                         yield pl.concat(waiting, how="diagonal")
                         waiting, rows, started = [], 0, True
         self.check_unchanged()

@@ -24,7 +24,7 @@ class Scanned(Part):
         if self.rows is not None and self.rows <= BATCH_ROWS:
             yield scan.collect()
         else:
-            yield from scan.collect_batches(chunk_size=BATCH_ROWS)
+            yield from scan.collect_batches()  # as they are decoded: a set size would cost a copy
 
 
 def open_parquet(name: str, path: str, store: dict[str, Any]) -> Scanned:

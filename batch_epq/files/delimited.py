@@ -75,7 +75,11 @@ class Delimited(Part):
 
     def _checked(self, frame: pl.DataFrame, records: Records) -> pl.DataFrame:
         """Drop the empty rows, and mark those whose cells do not line up with the header."""
-        ragged = records.widths != self._dialect.cells
+        # A short row leaves the last column null. Without one, the right total rules out long rows too.
+        cells = self._dialect.cells
+        even = not frame[:, -1].has_nulls() and records.total_cells() == cells * frame.height
+        widths = np.full(frame.height, cells) if even else records.widths()
+        ragged = widths != cells
         for spare in frame.get_columns()[len(self.schema) :]:
             ragged |= (spare.str.strip_chars().fill_null("") != "").to_numpy()
         frame = frame[:, : len(self.schema)]
@@ -94,7 +98,7 @@ class Delimited(Part):
             why = pl.format(
                 f"line {{}} has {{}} cells where the header has {len(self.schema)}: {{}}",
                 pl.Series(records.lines(rows)),
-                pl.Series(records.widths[rows]),
+                pl.Series(widths[rows]),
                 text,
             )
             frame = frame.with_columns(

@@ -79,6 +79,8 @@ class Output:
     def write(self, frame: pl.DataFrame) -> None:
         with self._naming_errors():
             self._writer.write(frame)
+        if self._staged:
+            self._staged.start_flushing()
 
     def finish(self) -> None:
         """Do all that can be done before anyone sees the table."""

@@ -20,7 +20,22 @@ class Records(NamedTuple):
     text: bytes
     first_line: int
     ends: Index  # offset of the newline that ends each record
-    widths: Index  # cells in each record
+    quotes: Index  # offsets of the quotation marks
+    mark: int  # the separator
+
+    def total_cells(self) -> int:
+        is_mark = np.frombuffer(self.text, np.uint8) == self.mark
+        marks = (
+            len(_outside(np.flatnonzero(is_mark), self.quotes))
+            if len(self.quotes)
+            else np.count_nonzero(is_mark)
+        )
+        return int(marks) + len(self.ends)
+
+    def widths(self) -> Index:
+        """The cells in each record."""
+        marks = _outside(np.flatnonzero(np.frombuffer(self.text, np.uint8) == self.mark), self.quotes)
+        return np.diff(np.searchsorted(marks, self.ends), prepend=0) + 1
 
     def lines(self, records: Index) -> Index:
         """The line of the file on which each of these records begins."""
@@ -67,11 +82,9 @@ def _whole_records(text: bytes, mark: bytes, first_line: int) -> tuple[Records, 
             data[lone] = _NEWLINE
             text = data.tobytes()
 
-    boundaries = _outside(np.flatnonzero((data == mark[0]) | (data == _NEWLINE)), quotes)
-    last_cells = np.flatnonzero(data[boundaries] == _NEWLINE)
-    ends = boundaries[last_cells]
+    ends = _outside(np.flatnonzero(data == _NEWLINE), quotes)
     done = int(ends[-1]) + 1 if len(ends) else 0
-    return Records(text[:done], first_line, ends, np.diff(last_cells, prepend=-1)), text[done:]
+    return Records(text[:done], first_line, ends, quotes, mark[0]), text[done:]
 
 
 def _outside(positions: Index, quotes: Index) -> Index:

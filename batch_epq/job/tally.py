@@ -39,7 +39,7 @@ class Tally:
 
     def add(self, planned: Planned) -> None:
         results, status = planned.results, planned.lots.results.status
-        lotless = np.flatnonzero(status)
+        lotless = np.flatnonzero(status > 0)
         counts = np.bincount(status[lotless], minlength=len(Status))
         counts[Status.OK] = len(status) - len(lotless)
         for code in np.flatnonzero((counts > 0) & (self._counts < _EXAMPLES_PER_STATUS)):

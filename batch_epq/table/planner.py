@@ -64,7 +64,7 @@ def plan_batch(inputs: Inputs, verdicts: Verdicts | None) -> Planned:
     solver_status = status.copy()
     if verdicts:
         group_status = verdicts.per_row("status")
-        _reject(lots, np.flatnonzero(group_status), group_status[group_status > 0])
+        _reject(lots, np.flatnonzero(group_status > 0), group_status[group_status > 0])
 
     noted = status > Status.NO_DEMAND
     noted[suspect] = True
@@ -75,17 +75,13 @@ def plan_batch(inputs: Inputs, verdicts: Verdicts | None) -> Planned:
     faults += verdicts.faults(rows) if verdicts and len(rows) else []
 
     numbers = _numbers(inputs, lots, verdicts)
-    has_gaps = status.any()
-    columns = {
-        name: pl.Series(name, values, nan_to_null=bool(has_gaps) or name not in QUANTITIES[:5])
-        for name, values in numbers.items()
-    }
-    columns["status"] = _STATUSES.gather(status.astype(np.uint32))
+    columns = {name: pl.Series(name, values, nan_to_null=True) for name, values in numbers.items()}
+    columns["status"] = _STATUSES[pl.Series(status.astype(np.uint32))]
     columns["problem"] = problem_column(faults, rows, status[rows], inputs.rows)
     if "limited_by" in layout.results:
         assert lots.limited_by is not None
         reasons = pl.Series([*REASONS[:-1], layout.limit.limit if layout.limit else None])
-        columns["limited_by"] = reasons.gather(lots.limited_by.astype(np.uint32))
+        columns["limited_by"] = reasons[pl.Series(lots.limited_by.astype(np.uint32))]
     if "iterations" in layout.results:
         columns["iterations"] = pl.Series(lots.results.iterations).scatter(np.flatnonzero(status > 1), None)
     return Planned(inputs, lots, pl.DataFrame({name: columns[name] for name in layout.results}))

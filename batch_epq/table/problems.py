@@ -104,7 +104,9 @@ def solver_faults(inputs: Inputs, rows: Index, status: Codes) -> Iterator[Fault]
 
 def problem_column(faults: list[Fault], rows: Index, status: Codes, length: int) -> pl.Series:
     """Every fault of each row, in one text. `status` is that of `rows`."""
-    problem = pl.Series("problem", [], pl.String).clear(length)
+    problem = pl.Series("problem", [None], pl.String).new_from_index(0, length)
+    if not len(rows):
+        return problem
     found = [fault for fault in faults if fault.where.any()]
     unexplained = (status > Status.NO_DEMAND) & ~np.any([f.where for f in found if f.status], axis=0)
     if unexplained.any():
