@@ -1,6 +1,7 @@
 """CSV and its kin, streamed as text so that no column is retyped and no shifted row passes."""
 
 from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 
 import numpy as np
@@ -16,6 +17,15 @@ from .records import Records, split_records
 
 RawChunks = Callable[[], Iterator[bytes]]
 _HEAD_BYTES = 2**22 + 2**18
+
+
+def _read_ahead(chunks: Iterator[Records]) -> Iterator[Records]:
+    """Decode and cut the next chunk while the last one is parsed and solved."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, chunks, None)
+        while (records := coming.result()) is not None:
+            coming = pool.submit(next, chunks, None)
+            yield records
 
 
 class Delimited(Part):
@@ -46,9 +56,10 @@ class Delimited(Part):
     ) -> Iterator[pl.DataFrame]:
         dialect = self._dialect
         self._decoder = Decoder(self.name, self._encoding)
-        for records in split_records(
+        chunks = split_records(
             self.name, self._decoder(self._raw()), dialect.separator, dialect.lines_before_data
-        ):
+        )
+        for records in _read_ahead(chunks):
             try:
                 frame = self._parse(records, plain)
             except pl.exceptions.ComputeError:

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..core.arrays import Codes, Floats, Index, Items, Mask, take
+from ..core.arrays import Codes, Floats, Index, Items, Mask
 from ..core.limits.pool import Groups
-from ..core.limits.share import Alone, share_limit, solve_alone
+from ..core.limits.share import Alone, share_limits, solve_alone
 from ..core.rules import Rules
 from ..core.status import Status
 from .fields import LINE, SharedLimit
@@ -73,17 +73,17 @@ def settle(batches: Iterable[Inputs], layout: Layout) -> Verdicts:
     for inputs in batches:
         parts.append(_gather(inputs))
         labels.append(inputs.labels)
-    names, group = _number(pl.concat(labels))
+    names, order, sizes = _group_rows(pl.concat(labels))
     del labels, inputs
-    solvable, rejected, limit = (
-        _join([getattr(p, n) for p in parts]) for n in ("solvable", "rejected", "limit")
-    )
-    count = len(names) + 1
+    items, rules, alone, per_item, limit, solvable, rejected = _joined(parts)
+    count = len(sizes)
+    group = np.empty(len(order), np.int32)
+    group[order] = np.repeat(np.arange(count, dtype=np.int32), sizes)
     left_out = np.bincount(group[rejected], minlength=count)
-    group[~solvable] = len(names)
+    sizes -= np.bincount(group[~solvable], minlength=count)
+    group[~solvable] = count - 1
+    order = order[solvable[order]]
 
-    order = np.argsort(group.astype(np.uint16) if count < 2**16 else group, kind="stable")
-    sizes = np.bincount(group, minlength=count)
     lowest, highest = np.full(count, np.nan), np.full(count, np.nan)
     occupied = Groups(sizes[sizes > 0])
     limit = limit[order]
@@ -92,19 +92,10 @@ def settle(batches: Iterable[Inputs], layout: Layout) -> Verdicts:
     limited = (lowest == highest) & (lowest < np.inf)
 
     order = order[np.repeat(limited, sizes)]
-    items, rules, alone, per_item = _sorted(parts, order)
-    shared = share_limit(
-        items,
-        rules,
-        alone,
-        per_item,
-        Groups(sizes[limited]),
-        lowest[limited],
-        is_line=layout.limit is LINE,
-        threads=layout.settings.threads,
+    members = items, rules, alone, per_item, order, sizes[limited]
+    shared = share_limits(
+        *members, lowest[limited], is_line=layout.limit is LINE, threads=layout.settings.threads
     )
-    lots = np.full(len(group), np.nan)
-    lots[order] = shared.lots
 
     def per_group(values: NDArray[Any], otherwise: Any = np.nan) -> NDArray[Any]:
         everywhere = np.full(count, otherwise, values.dtype)
@@ -117,7 +108,7 @@ def settle(batches: Iterable[Inputs], layout: Layout) -> Verdicts:
     ).astype(np.int8)
     groups = pl.DataFrame(
         {
-            "name": names.extend_constant(None, 1),
+            "name": names,
             "status": status,
             "rows": sizes,
             "left_out": left_out,
@@ -132,7 +123,7 @@ def settle(batches: Iterable[Inputs], layout: Layout) -> Verdicts:
             },
         }
     )
-    return Verdicts(layout.limit, groups, group, lots, int(rejected.sum()))
+    return Verdicts(layout.limit, groups, group, shared.lots, int(rejected.sum()))
 
 
 def _gather(inputs: Inputs) -> _Members:
@@ -149,23 +140,25 @@ def _gather(inputs: Inputs) -> _Members:
     return _Members(inputs.items, inputs.rules, alone, per_item, limit, solvable, rejected)
 
 
-def _number(labels: pl.Series) -> tuple[pl.Series, NDArray[np.int32]]:
-    """The distinct names, and each row's place among them. A blank name comes after the last."""
-    names = labels.drop_nulls().unique().sort()
-    places = labels.cast(pl.Enum(names)).to_physical().cast(pl.Int32).fill_null(len(names))
-    return names, places.to_numpy(writable=True)
+def _group_rows(labels: pl.Series) -> tuple[pl.Series, Index, Index]:
+    """The names in order with the blank one last, the rows group by group, and each group's size."""
+    rows = labels.alias("name").to_frame().with_row_index("row").lazy()
+    groups = rows.group_by("name").agg("row").sort("name", nulls_last=True).collect(engine="in-memory")
+    if not labels.has_nulls():
+        groups = pl.concat([groups, pl.DataFrame({"name": [None], "row": [[]]}, groups.schema)])
+    sizes = groups["row"].list.len().to_numpy().astype(np.intp)
+    return groups["name"], groups["row"].explode().drop_nulls().to_numpy().astype(np.intp), sizes
 
 
-def _join(arrays: list[Any]) -> Any:
-    return np.concatenate(arrays) if len(arrays) > 1 and isinstance(arrays[0], np.ndarray) else arrays[0]
-
-
-def _sorted(parts: list[_Members], order: Index) -> tuple[Items, Rules, Alone, Floats]:
-    """The members in group order. Empties `parts`, so that the batches' memory is free for the search."""
-    items, rules, alone = (
-        take(type(kind[0])(*(_join(list(column)) for column in zip(*kind, strict=True))), order)
-        for kind in zip(*(part[:3] for part in parts), strict=True)
-    )
-    per_item = _join([part.per_item for part in parts])[order]
+def _joined(parts: list[Any]) -> Any:
+    """Batches of arrays, or of named tuples of them, as one. Each is let go as soon as it is copied."""
+    kind, first = type(parts[0]), parts[0]
+    if len(parts) == 1 or not isinstance(first, np.ndarray | tuple):
+        return first
+    if isinstance(first, np.ndarray):
+        whole = np.concatenate(parts)
+        parts.clear()
+        return whole
+    columns = [list(column) for column in zip(*parts, strict=True)]
     parts.clear()
-    return items, rules, alone, per_item
+    return kind(*map(_joined, columns))

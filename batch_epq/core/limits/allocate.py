@@ -4,32 +4,73 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Mask, Rows
 from .pool import Pool
 from .response import far_advantage, respond
-from .search import Prices, find_prices
+from .search import find_prices
 from .slack import cross_jump, fitting, group_ids, slack_of, step_greedily
+
+_GOOD_GAP = 3e-4  # a group this close to its bound is not worth more searches
+_BRANCHINGS = 3
 
 
 class Allocation(NamedTuple):
     lots: Floats
     price: Floats
     cost: Floats  # per group, as are `price` and `bound`
-    bound: Floats  # the Lagrangian dual: no plan that fits is cheaper
+    bound: Floats  # from the Lagrangian dual: no plan that fits is cheaper
 
 
-def allocate(pool: Pool, room: Floats, window: Floats) -> Allocation:
+class _Attempt(NamedTuple):
+    allocation: Allocation
+    tempted: Mask  # groups where an item would rather run without end at the price found
+    stuck_at: Floats  # the lot of the item whose next grid point does not fit; NaN for the others
+
+
+def allocate(pool: Pool, room: Floats, window: Floats, branchings: int = _BRANCHINGS) -> Allocation:
     """Lots that use at most `room` in each group. NaN where the search failed."""
-    near, tempted = _attempt(pool, room, window, look_far=False)
+    best, tempted, stuck_at = _attempt(pool, room, window, look_far=False)
     if tempted.any():
         part, rows = pool.only(tempted)
-        far, _ = _attempt(part, room[tempted], window[tempted], look_far=True)
-        cheaper = far.cost < near.cost[tempted] * (1 - 1e-12)
-        near.lots[rows] = np.where(part.groups.spread(cheaper), far.lots, near.lots[rows])
-        near.price[tempted] = np.where(cheaper, far.price, near.price[tempted])
-        near.cost[tempted] = np.where(cheaper, far.cost, near.cost[tempted])
-        near.bound[tempted] = np.fmax(far.bound, near.bound[tempted])
-    return near
+        far = _attempt(part, room[tempted], window[tempted], look_far=True).allocation
+        cheaper = _adopt(best, far, tempted, part, rows)
+        best.price[tempted] = np.where(cheaper, far.price, best.price[tempted])
+        best.bound[tempted] = np.fmax(far.bound, best.bound[tempted])
+    wide = (best.cost - best.bound > _GOOD_GAP * best.cost) & pool.groups.any(stuck_at > 0)
+    if branchings and wide.any():
+        best.bound[wide] = np.fmax(best.bound, _branch(pool, best, stuck_at, wide, room, window, branchings))[
+            wide
+        ]
+    return best
+
+
+def _branch(
+    pool: Pool, best: Allocation, stuck_at: Floats, wide: Mask, room: Floats, window: Floats, branchings: int
+) -> Floats:
+    """Solve the wide groups with the stuck item held to each side of its jump. Returns the lower dual bound.
+
+    One large item with a coarse pack is the usual cause of a gap.
+    """
+    low, high = pool.allowed[:2]
+    beyond = pool.next_greedier(stuck_at, slice(None))
+    at_least, at_most = (stuck_at, beyond) if pool.is_line else (beyond, stuck_at)
+    bound = np.full(len(room), np.inf)
+    for side in (pool.narrowed(np.fmax(low, at_least), high), pool.narrowed(low, np.fmin(high, at_most))):
+        possible = wide & (slack_of(side, side.farthest, room) >= 0)
+        if possible.any():
+            part, rows = side.only(possible)
+            found = allocate(part, room[possible], window[possible], branchings - 1)
+            _adopt(best, found, possible, part, rows)
+            bound[possible] = np.minimum(bound[possible], found.bound)
+    return bound
+
+
+def _adopt(best: Allocation, other: Allocation, chosen: Mask, part: Pool, rows: Rows) -> Mask:
+    """Take the lots of `other`, which is of the chosen groups, wherever they are cheaper."""
+    cheaper = other.cost < best.cost[chosen] * (1 - 1e-14)
+    best.lots[rows] = np.where(part.groups.spread(cheaper), other.lots, best.lots[rows])
+    best.cost[chosen] = np.where(cheaper, other.cost, best.cost[chosen])
+    return cheaper
 
 
 def keep_current(
@@ -50,40 +91,36 @@ def keep_current(
     rows = rows[np.lexsort((extra[rows], group[rows]))]
     rows = rows[fitting(group[rows], extra[rows], slack_of(pool, lots, room))]
     lots[rows], kept[rows] = current[rows], True
-    _reallocate(pool, lots, kept, pool.groups.any(kept), room, window)
-    return best._replace(lots=lots, cost=pool.groups.sum(pool.cost(lots)))
+    settled = best._replace(lots=lots, cost=pool.groups.sum(pool.cost(lots)))
+    _reallocate(pool, settled, kept, pool.groups.any(kept), room, window)
+    return settled
 
 
-def _attempt(pool: Pool, room: Floats, window: Floats, *, look_far: bool) -> tuple[Allocation, Mask]:
-    """One search, and the groups where some item would rather run without end at the price found."""
-    prices = find_prices(pool, room, window, look_far=look_far)
-    lots, costs = prices.lots, pool.cost(prices.lots)
+def _attempt(pool: Pool, room: Floats, window: Floats, *, look_far: bool) -> _Attempt:
+    """One search for the prices, and then the best use of the slack that it leaves."""
+    lots, price, too_low, met = find_prices(pool, room, window, look_far=look_far)
+    costs = pool.cost(lots)
     cost = pool.groups.sum(costs)
-    advantage = pool.groups.sum(far_advantage(pool, prices.price, lots, costs))
-    bound = cost - prices.price * slack_of(pool, lots, room) - advantage
-    if (jumped := ~prices.met & (prices.price < np.inf)).any():
+    advantage = pool.groups.sum(far_advantage(pool, price, lots, costs))
+    found = Allocation(lots, price, cost, cost - price * slack_of(pool, lots, room) - advantage)
+    stuck_at = np.full(len(lots), np.nan)
+    if (jumped := ~met & (price < np.inf)).any():
         part, rows = pool.only(jumped)
-        lots[rows] = _use_slack(part, lots[rows], prices, jumped, room[jumped], window[jumped], look_far)
-        cost[jumped] = part.groups.sum(part.cost(lots[rows]))
-    return Allocation(lots, prices.price, cost, bound), advantage > 1e-12 * cost
+        filled, stuck = lots[rows], stuck_at[rows]
+        greedy = respond(part, too_low[jumped], np.ones(len(filled)), look_far=look_far).lots
+        short = cross_jump(part, filled, greedy, room[jumped])
+        stuck[short] = np.where(part.on_grid[short], filled[short], np.nan)
+        step_greedily(part, filled, room[jumped])
+        lots[rows], stuck_at[rows], cost[jumped] = filled, stuck, part.groups.sum(part.cost(filled))
+        _reallocate(pool, found, pool.on_grid, jumped & pool.groups.any(pool.on_grid), room, window)
+    return _Attempt(found, advantage > 1e-12 * cost, stuck_at)
 
 
-def _use_slack(
-    pool: Pool, lots: Floats, prices: Prices, chosen: Mask, room: Floats, window: Floats, look_far: bool
-) -> Floats:
-    greedy = respond(pool, prices.too_low[chosen], np.ones(len(lots)), look_far=look_far).lots
-    cross_jump(pool, lots, greedy, room)
-    if pool.on_grid.any():
-        step_greedily(pool, lots, room)
-        _reallocate(pool, lots, pool.on_grid, pool.groups.any(pool.on_grid), room, window)
-    return lots
-
-
-def _reallocate(pool: Pool, lots: Floats, fixed: Mask, chosen: Mask, room: Floats, window: Floats) -> None:
-    """In the chosen groups, share out what the fixed items leave among the others, if that is cheaper."""
+def _reallocate(
+    pool: Pool, best: Allocation, fixed: Mask, chosen: Mask, room: Floats, window: Floats
+) -> None:
+    """In the chosen groups, share out what the fixed items leave among the others."""
     chosen = chosen & pool.groups.any(~fixed & (pool.weight > 0))
     if chosen.any():
-        part, rows = pool.pinned(fixed, lots).only(chosen)
-        again = allocate(part, room[chosen], window[chosen])
-        cheaper = again.cost < part.groups.sum(part.cost(lots[rows]))
-        lots[rows] = np.where(part.groups.spread(cheaper), again.lots, lots[rows])
+        part, rows = pool.pinned(fixed, best.lots).only(chosen)
+        _adopt(best, allocate(part, room[chosen], window[chosen], 0), chosen, part, rows)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Index, Mask, Rows, for_blocks, take
 from ..cost import Curve, cost_at
-from ..rules import Allowed
+from ..rules import TOLERANCE, Allowed, clamp, neighbours
 
 
 @dataclass(frozen=True)
@@ -81,11 +81,27 @@ class Pool:
         )
         return part, rows
 
+    def narrowed(self, low: Floats, high: Floats) -> Self:
+        """The same pool with tighter bounds, which must lie on the items' grids."""
+        allowed = self.allowed._replace(low=low, high=high)
+        return replace(
+            self,
+            allowed=allowed,
+            relaxed=clamp(self.relaxed, allowed),
+            farthest=clamp(self.farthest, allowed),
+        )
+
     def pinned(self, fixed: Mask, lots: Floats) -> Self:
         """The same pool with some items held at the given lots."""
-        low, high, step, doubling = self.allowed
-        low, high, relaxed, farthest = (
-            np.where(fixed, lots, v) for v in (low, high, self.relaxed, self.farthest)
+        low, high, step, _ = self.allowed
+        pool = self.narrowed(np.where(fixed, lots, low), np.where(fixed, lots, high))
+        return replace(
+            pool, allowed=pool.allowed._replace(step=None if step is None else np.where(fixed, np.nan, step))
         )
-        step = None if step is None else np.where(fixed, np.nan, step)
-        return replace(self, allowed=Allowed(low, high, step, doubling), relaxed=relaxed, farthest=farthest)
+
+    def next_greedier(self, lots: Floats, rows: Rows) -> Floats:
+        """The grid point beside each lot that uses more of the limit, if it is allowed."""
+        allowed = take(self.allowed, rows)
+        if self.is_line:
+            return clamp(neighbours(lots * (1 - TOLERANCE), allowed)[0], allowed)
+        return clamp(neighbours(lots * (1 + TOLERANCE), allowed)[1], allowed)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Items, Mask, take
+from ..arrays import Floats, Index, Items, Mask, for_blocks, put, take
 from ..cost import lot_curve
 from ..lots import plan_lots
 from ..rules import Rules, allowed_lots, clamp, in_lots, neighbours, permits, stated
 from .allocate import allocate, keep_current
 from .pool import Groups, Pool
 
+_BLOCK_ROWS = 262_144
 _ROUNDING = 4e-15  # use within this share of the limit is at the limit
 _ENDLESS = 40.0  # at this ρ·r·t, cost equals that of a run that never stops, to rounding
 
@@ -44,12 +45,13 @@ def solve_alone(items: Items, rules: Rules, engine: str, threads: int | None) ->
     return Alone(lots.results.lot_size, lots.results.cost_rate, lots.free_lot), lots.results.status == 0
 
 
-def share_limit(
+def share_limits(
     items: Items,
     rules: Rules,
     alone: Alone,
     per_item: Floats,
-    groups: Groups,
+    order: Index,
+    sizes: Index,
     limit: Floats,
     *,
     is_line: bool,
@@ -57,47 +59,73 @@ def share_limit(
 ) -> Shared:
     """Minimise each group's total cost rate under its limit.
 
-    The rows are solvable and sorted by group. `per_item` is the setup time or the stock weight.
+    `order` lists the solvable rows group by group, and `sizes` counts them. `per_item` is the setup
+    time or the stock weight. Groups are solved in lockstep, in blocks of whole groups that fit the cache.
     """
-    with np.errstate(all="ignore"):
-        curve = lot_curve(items)
-        allowed, _ = allowed_lots(in_lots(rules, items.demand, curve.a), len(per_item), rules.power_of_two)
-        weight = per_item * items.demand if is_line else 0.5 * per_item * curve.a
-        relaxed = clamp(alone.free_lot, allowed)
-        farthest = np.where(weight > 0, allowed.high if is_line else allowed.low, relaxed)
-        pool = Pool(is_line, threads, groups, curve, allowed, weight, relaxed, farthest)
+    count, ends = len(sizes), np.cumsum(sizes)
+    masks, figures = (np.zeros(count, np.bool_) for _ in range(2)), (np.empty(count) for _ in range(6))
+    shared = Shared(np.full(len(per_item), np.nan), *masks, *figures)  # type: ignore[arg-type]
+    edges = np.append(np.flatnonzero(np.diff((ends - 1) // _BLOCK_ROWS, prepend=-1)), count)
 
-        running = groups.sum(curve.rho) if is_line else np.zeros(len(limit))
-        before = running + groups.sum(pool.use(alone.lot))
-        least = running + groups.sum(pool.use(farthest))
-        reachable = ~groups.any((farthest == 0) | (farthest == np.inf))
-        slack = before <= limit * (1 + _ROUNDING)
-        feasible = slack | np.where(
-            reachable, least <= limit * (1 + _ROUNDING), least < limit * (1 - _ROUNDING)
-        )
-        binding = feasible & ~slack
+    def work(block: slice) -> None:
+        chosen = slice(edges[block.start], edges[block.stop])
+        rows = order[ends[chosen][0] - sizes[chosen][0] : ends[chosen][-1]]
+        members = take(items, rows), take(rules, rows), take(alone, rows), per_item[rows]
+        own_threads = threads if len(rows) > 4 * _BLOCK_ROWS or len(edges) == 2 else 1
+        found = _share(*members, Groups(sizes[chosen]), limit[chosen], is_line, own_threads)
+        shared.lots[rows] = found.lots
+        put(shared[1:], chosen, found[1:])
 
-        nothing = np.where(feasible, 0.0, np.nan)
-        lots = np.full(len(weight), np.nan)
-        shared = Shared(
-            lots, feasible, binding, least, before, before + nothing, nothing.copy(), nothing.copy(), nothing
-        )
-        if binding.any():
-            pool, rows = pool.only(binding)
-            room, window = _room(pool, limit[binding], running[binding], least[binding])
-            if is_line:
-                pool = _with_finite_horizon(pool, room + running[binding] - least[binding])
-            best = allocate(pool, room, window)
-            if rules.keep_within is not None and rules.current_lot is not None:
-                current = stated(rules.current_lot[rows])
-                current = np.where(permits(take(allowed, rows), current), current, np.nan)
-                # Half the margin is given up, so that last night's own plan always fits.
-                best = keep_current(pool, best, current, rules.keep_within, room + window / 16, window)
-            lots[rows], shared.price[binding] = best.lots, best.price
-            shared.use_after[binding] = running[binding] + pool.groups.sum(pool.use(best.lots))
-            shared.added_cost[binding] = best.cost - pool.groups.sum(alone.cost[rows])
-            shared.gap[binding] = np.fmax(1 - best.bound / best.cost, 0.0)
-        return shared
+    for_blocks(work, len(edges) - 1, threads, 1)
+    return shared
+
+
+def _share(
+    items: Items,
+    rules: Rules,
+    alone: Alone,
+    per_item: Floats,
+    groups: Groups,
+    limit: Floats,
+    is_line: bool,
+    threads: int | None,
+) -> Shared:
+    curve = lot_curve(items)
+    allowed, _ = allowed_lots(in_lots(rules, items.demand, curve.a), len(per_item), rules.power_of_two)
+    weight = per_item * items.demand if is_line else 0.5 * per_item * curve.a
+    relaxed = clamp(alone.free_lot, allowed)
+    farthest = np.where(weight > 0, allowed.high if is_line else allowed.low, relaxed)
+    pool = Pool(is_line, threads, groups, curve, allowed, weight, relaxed, farthest)
+
+    running = groups.sum(curve.rho) if is_line else np.zeros(len(limit))
+    before = running + groups.sum(pool.use(alone.lot))
+    least = running + groups.sum(pool.use(farthest))
+    reachable = ~groups.any((farthest == 0) | (farthest == np.inf))
+    slack = before <= limit * (1 + _ROUNDING)
+    feasible = slack | np.where(reachable, least <= limit * (1 + _ROUNDING), least < limit * (1 - _ROUNDING))
+    binding = feasible & ~slack
+
+    nothing = np.where(feasible, 0.0, np.nan)
+    lots = np.full(len(weight), np.nan)
+    shared = Shared(
+        lots, feasible, binding, least, before, before + nothing, nothing.copy(), nothing.copy(), nothing
+    )
+    if binding.any():
+        pool, rows = pool.only(binding)
+        room, window = _room(pool, limit[binding], running[binding], least[binding])
+        if is_line:
+            pool = _with_finite_horizon(pool, room + running[binding] - least[binding])
+        best = allocate(pool, room, window)
+        if rules.keep_within is not None and rules.current_lot is not None:
+            current = stated(rules.current_lot[rows])
+            current = np.where(permits(take(allowed, rows), current), current, np.nan)
+            # Half the margin is given up, so that last night's own plan always fits.
+            best = keep_current(pool, best, current, rules.keep_within, room + window / 16, window)
+        lots[rows], shared.price[binding] = best.lots, best.price
+        shared.use_after[binding] = running[binding] + pool.groups.sum(pool.use(best.lots))
+        shared.added_cost[binding] = best.cost - pool.groups.sum(alone.cost[rows])
+        shared.gap[binding] = np.fmax(1 - best.bound / best.cost, 0.0)
+    return shared
 
 
 def _room(pool: Pool, limit: Floats, running: Floats, least: Floats) -> tuple[Floats, Floats]:

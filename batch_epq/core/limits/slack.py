@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Index, Mask, take
 from ..cost import cost_at
-from ..rules import TOLERANCE, clamp, neighbours, same_lot
+from ..rules import clamp, neighbours, same_lot
 from .pool import Pool
 
 _MAX_ROUNDS = 60
@@ -30,13 +30,17 @@ def group_ids(pool: Pool) -> Index:
     return pool.groups.spread(np.arange(len(pool.groups.sizes)))  # type: ignore[no-any-return]
 
 
-def cross_jump(pool: Pool, lots: Floats, greedy: Floats, room: Floats) -> None:
+def cross_jump(pool: Pool, lots: Floats, greedy: Floats, room: Floats) -> Index:
     """Move items from `lots`, which fit, to `greedy`, which do not: as many as fit, and one part of the way.
 
     Both are best at all but the same price, so which items move makes no difference to first order.
+    Returns the rows that fall short, at most one in each group.
     """
     extra = pool.use(greedy) - pool.use(lots)
     rows, group = np.flatnonzero(extra > 0), group_ids(pool)
+    rows = rows[
+        np.lexsort((-np.where(pool.on_grid[rows], extra[rows], 0.0), group[rows]))
+    ]  # coarse steps first
     whole = fitting(group[rows], extra[rows], slack_of(pool, lots, room))
     lots[rows[whole]] = greedy[rows[whole]]
 
@@ -50,6 +54,7 @@ def cross_jump(pool: Pool, lots: Floats, greedy: Floats, room: Floats) -> None:
     else:
         partway = np.maximum(neighbours(use / pool.weight[rows], allowed)[0], lots[rows])
     lots[rows] = clamp(partway, allowed)
+    return rows
 
 
 def step_greedily(pool: Pool, lots: Floats, room: Floats) -> None:
@@ -57,11 +62,8 @@ def step_greedily(pool: Pool, lots: Floats, room: Floats) -> None:
     rows, group = np.flatnonzero(pool.on_grid), group_ids(pool)
     slack = slack_of(pool, lots, room)
     for _ in range(_MAX_ROUNDS):
-        allowed, curve, now = take(pool.allowed, rows), take(pool.curve, rows), lots[rows]
-        if pool.is_line:
-            step = clamp(neighbours(now * (1 - TOLERANCE), allowed)[0], allowed)
-        else:
-            step = clamp(neighbours(now * (1 + TOLERANCE), allowed)[1], allowed)
+        curve, now = take(pool.curve, rows), lots[rows]
+        step = pool.next_greedier(now, rows)
         extra = pool.use(step, rows) - pool.use(now, rows)
         saving = cost_at(now, curve) - cost_at(step, curve)
         # Slack only shrinks, so a move that is of no use now never will be.
