@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 __all__ = ["optimize"]
 
-_POSITION, _GROUP = "_batch_epq_position", "_batch_epq_group"
+_POSITION, _GROUP = "position", "group"
 
 
 def optimize(spark_frame: Any, settings: SettingsLike = None, **options: Any) -> Any:
@@ -30,7 +30,7 @@ def optimize(spark_frame: Any, settings: SettingsLike = None, **options: Any) ->
     with needs_extra("spark", "batch_epq.spark"):
         import pyarrow as pa
         from pyspark.sql import DataFrame, functions, types
-        from pyspark.sql.pandas.types import to_arrow_type
+        from pyspark.sql.pandas.types import to_arrow_schema, to_arrow_type
     import polars as pl
 
     from .table.cells import check_types
@@ -61,25 +61,43 @@ def optimize(spark_frame: Any, settings: SettingsLike = None, **options: Any) ->
     for name, field in source.items():
         kept = layout.renamed.get(name, name)
         columns[kept] = types.StructField(kept, field.dataType, field.nullable, field.metadata)
-    schema = types.StructType([columns[name] for name in layout.output])
-
+    # Spark's Arrow calls trip over names with dots, so columns travel under their positions.
+    outputs = (columns[name] for name in layout.output)
+    schema = types.StructType(
+        [
+            types.StructField(at, f.dataType, f.nullable, f.metadata)
+            for at, f in zip(_positions(layout.output), outputs, strict=True)
+        ]
+    )
+    numbered = spark_frame.toDF(*_positions(names))
     if layout.limit is None:
-        return spark_frame.mapInArrow(partial(_plan_batches, names, chosen), schema)
+        return numbered.mapInArrow(partial(_plan_batches, names, chosen), schema).toDF(*layout.output)
+
+    in_utc = to_arrow_schema(schema)
 
     def plan_group(table: Any) -> Any:
-        # A shuffle delivers rows in any order, and the last bit of a sum depends on it.
-        return _plan(table.sort_by(_POSITION).select(names), _task_layout(names, chosen))
+        # A shuffle delivers rows in any order, and that decides between identical items.
+        plan = _plan(table.sort_by(_POSITION).select(_positions(names)), _task_layout(names, chosen))
+        # Spark hands timestamps over in the session's zone, and takes them back in UTC only.
+        for position, field in enumerate(in_utc):
+            if "timestamp" in str(field.type):
+                plan = plan.set_column(position, field, plan[position].cast(field.type))
+        return plan
 
     group = functions.lit("")
     if (binding := layout.bindings.get(layout.limit.group)) and binding.column is not None:
-        label = functions.trim(spark_frame["`" + binding.column.replace("`", "``") + "`"].cast("string"))
+        label = functions.trim(numbered[names.index(binding.column)].cast("string"))
         blank = label.isNull() | (label == "")
         if isinstance(source[binding.column].dataType, types.FloatType | types.DoubleType):
             blank |= label == "NaN"
         group = functions.when(blank, functions.lit(binding.value or "")).otherwise(label)
-    keyed = spark_frame.withColumns({_POSITION: functions.monotonically_increasing_id(), _GROUP: group})
+    keyed = numbered.withColumns({_POSITION: functions.monotonically_increasing_id(), _GROUP: group})
     del plan_group.__annotations__  # Spark would read them to choose a kind of function
-    return keyed.groupBy(_GROUP).applyInArrow(plan_group, schema)
+    return keyed.groupBy(_GROUP).applyInArrow(plan_group, schema).toDF(*layout.output)
+
+
+def _positions(names: list[str]) -> list[str]:
+    return [f"c{position}" for position in range(len(names))]
 
 
 def _task_layout(names: list[str], settings: Settings) -> "Layout":
@@ -98,7 +116,9 @@ def _plan(table: Any, layout: "Layout") -> Any:
     from .table.planner import plan_table
 
     planned = plan_table(foreign.arrow_fields(table, layout), layout, layout.settings.decimal)
-    return foreign.with_arrow_results(table, planned.results, layout)
+    return foreign.with_arrow_results(table, planned.results, layout).rename_columns(
+        _positions(layout.output)
+    )
 
 
 def _plan_batches(names: list[str], settings: Settings, batches: Iterator[Any]) -> Iterator[Any]:

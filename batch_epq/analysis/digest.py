@@ -95,9 +95,9 @@ class Digest:
         """Totals for the costliest values of a column, and in a last row, if need be, for all the others."""
         name = pl.selectors.by_name(Layout.find(column, self.schema.names(), "--by")).as_expr()
         groups = self.table.group_by(name.alias("\0name")).agg(self._sums()).collect()
-        groups = groups.with_columns(flat(groups["\0name"]).cast(pl.String).fill_null("(blank)")).rename(
-            {"\0name": "name"}
-        )
+        groups = groups.with_columns(
+            flat(groups["\0name"]).cast(pl.String).fill_null("(blank)").alias("\0name")
+        ).rename({"\0name": "name"})
         groups = groups.sort("cost_rate", "name", descending=[True, False])
         if groups.height <= GROUP_ROWS + 1:
             return groups

@@ -89,14 +89,12 @@ class Catalogue:
         waiting, rows, started = list[pl.DataFrame](), 0, False
         for file, part, decimal in zip(self.files, self.parts, self._decimals, strict=True):
             plain = self._layout.number_columns if decimal == "." else ()
-            with reading(part.name):
-                for frame in self._unchanged(
-                    part.frames(plain, [c for c in columns or () if c in part.schema])
-                ):
+            for frame in self._frames(part, plain, [name for name in columns or () if name in part.schema]):
+                with reading(part.name):
                     waiting.append(self._conform(frame, file, part, decimal, schema))
-                    if (rows := rows + frame.height) >= BATCH_ROWS // 3:
-                        yield pl.concat(waiting, how="diagonal")
-                        waiting, rows, started = [], 0, True
+                if (rows := rows + frame.height) >= BATCH_ROWS // 3:
+                    yield pl.concat(waiting, how="diagonal")
+                    waiting, rows, started = [], 0, True
         self.check_unchanged()
         if waiting or not started:
             yield pl.concat(waiting, how="diagonal") if waiting else self._conform_empty(schema)
@@ -109,12 +107,12 @@ class Catalogue:
                     "once it is complete."
                 )
 
-    def _unchanged(self, frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-        """A file that fails because it is being rewritten is not a wrong input."""
+    def _frames(self, part: Part, plain: Collection[str], columns: list[str]) -> Iterator[pl.DataFrame]:
         try:
-            yield from frames
-        except (Exception, pl.exceptions.PanicException):
-            self.check_unchanged()
+            with reading(part.name):
+                yield from part.frames(plain, columns)
+        except (InputError, OSError):
+            self.check_unchanged()  # a file that fails because it is being rewritten is no wrong input
             raise
 
     def _stamp(self) -> list[tuple[int, ...] | None]:
@@ -196,7 +194,7 @@ class Catalogue:
                 if hidden("unread", name) not in frame.columns:
                     columns.append(pl.Series(hidden("unread", name), [], pl.String).clear(frame.height))
             columns.append(_cast(column, dtype, part))
-        return pl.DataFrame(columns)
+        return pl.DataFrame({column.name: column for column in columns})
 
     def _conform_empty(self, schema: dict[str, Any]) -> pl.DataFrame:
         return parse_text(pl.DataFrame(schema=schema), self._layout, ".", in_place=False)

@@ -1,6 +1,7 @@
 """Files that Polars scans itself: Parquet, Arrow IPC and JSON Lines."""
 
 from collections.abc import Collection, Iterator
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -28,26 +29,34 @@ class Scanned(Part):
 
 
 def open_parquet(name: str, path: str, store: dict[str, Any]) -> Scanned:
-    def scan(schema: pl.Schema | None = None) -> pl.LazyFrame:
-        return pl.scan_parquet(path, glob=False, hive_partitioning=False, schema=schema, **store)
+    def scan(schema: dict[str, Any] | None = None) -> pl.LazyFrame:
+        # With a schema, a query for one field of a struct would fail on the others.
+        casts = schema and pl.ScanCastOptions(extra_struct_fields="ignore")
+        return pl.scan_parquet(
+            path, glob=False, hive_partitioning=False, schema=schema, cast_options=casts or None, **store
+        )
 
     schema = scan().collect_schema()
     # Spark's INT96 timestamps are read as nanoseconds, which end in 2262. Columns that reach that
     # end, as "valid to 9999-12-31" does, are read again as microseconds.
+    as_read = dict(schema)
     for column, dtype in list(schema.items()):
         if _reach_beyond(scan(), column, dtype, "ns", (-_CLAMPED, _CLAMPED)):
-            wider = pl.Schema({**schema, column: _in_microseconds(dtype)})
+            wider = {**as_read, column: _in_microseconds(dtype, keep_maps=False)}
             try:
                 beyond = _reach_beyond(scan(wider), column, wider[column], "us", _YEARS_1_TO_9999)
-            except pl.exceptions.SchemaError:  # true nanoseconds, so nothing was clamped
-                continue
+            except pl.exceptions.SchemaError as error:
+                if "Datetime('ns'" not in str(error):
+                    raise
+                continue  # true nanoseconds, so nothing was clamped
             if beyond:
                 raise InputError(
                     f"Cannot read {name}: column {column!r} has an INT96 timestamp outside the years 1 to "
                     "9999, which would come out changed. Drop the column, or write it as TIMESTAMP_MICROS."
                 )
-            schema = wider
-    part = Scanned(name, scan(schema))
+            as_read, schema[column] = wider, _in_microseconds(dtype, keep_maps=True)
+    maps = {column: dtype for column, dtype in schema.items() if dtype != as_read[column]}
+    part = Scanned(name, scan(as_read).cast(maps) if maps else scan(as_read))  # type: ignore[arg-type]
     part.has_metadata = True
     return part
 
@@ -71,11 +80,14 @@ def _reach_beyond(scan: pl.LazyFrame, column: str, dtype: Any, unit: str, span: 
     return bool(tests) and bool(scan.select(pl.any_horizontal(tests)).collect().item())
 
 
-def _in_microseconds(dtype: Any) -> Any:
+def _in_microseconds(dtype: Any, *, keep_maps: bool) -> Any:
+    """Polars changes the unit inside a map only if asked for it as a list of entries."""
+    convert = partial(_in_microseconds, keep_maps=keep_maps)
     if isinstance(dtype, pl.Datetime) and dtype.time_unit == "ns":
         return pl.Datetime("us", dtype.time_zone)
     if isinstance(dtype, pl.Struct):
-        return pl.Struct({field.name: _in_microseconds(field.dtype) for field in dtype.fields})
+        return pl.Struct({field.name: convert(field.dtype) for field in dtype.fields})
     if isinstance(dtype, pl.Map):
-        return pl.Map(_in_microseconds(dtype.key), _in_microseconds(dtype.value))
-    return pl.List(_in_microseconds(dtype.inner)) if isinstance(dtype, pl.List) else dtype
+        key, value = convert(dtype.key), convert(dtype.value)
+        return pl.Map(key, value) if keep_maps else pl.List(pl.Struct({"key": key, "value": value}))
+    return pl.List(convert(dtype.inner)) if isinstance(dtype, pl.List) else dtype

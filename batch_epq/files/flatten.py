@@ -13,13 +13,16 @@ _HARMLESS = r"^ *[+-](?:[0-9.,' ]*(?:[0-9][eE][+-]?[0-9]+)? ?%?)$"
 
 
 def flat(column: pl.Series) -> pl.Series:
-    """Nested values as JSON, bytes as hex, and durations as ISO 8601."""
-    dtype = column.dtype
+    """Nested values as JSON, bytes as hex, and durations as ISO 8601.
+
+    The result is named `value`, as Polars takes some of the names that users give for patterns.
+    """
+    column, dtype = column.alias("value"), column.dtype
     if dtype.is_nested():
         if "Binary" in str(dtype):  # which Polars does not write as JSON
             return column.map_elements(_to_json, pl.String)
-        wrapped = column.alias("v").to_frame().to_struct().struct.json_encode()
-        return wrapped.str.slice(len('{"v":')).str.strip_suffix("}").replace("null", None).alias(column.name)
+        wrapped = column.to_frame().to_struct().struct.json_encode()
+        return wrapped.str.slice(len('{"value":')).str.strip_suffix("}").replace("null", None)
     if dtype == pl.Binary:
         return column.bin.encode("hex")
     if dtype == pl.Duration:

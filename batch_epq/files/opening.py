@@ -29,8 +29,13 @@ _SIGNATURES = {
 
 def open_part(path: str, settings: Settings, cleanup: ExitStack) -> Part:
     name = "standard input" if path == STDIO else path
-    with reading(name):
-        part = _open(name, path, settings, cleanup)
+    try:
+        with reading(name):
+            part = _open(name, path, settings, cleanup)
+    except FileNotFoundError:
+        if is_remote(path):
+            raise InputError(f"Input {path} does not exist.") from None
+        raise
     check_width(name, len(part.schema))
     return part
 

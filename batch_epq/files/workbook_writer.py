@@ -44,7 +44,8 @@ class WorkbookWriter:
         self._frames.clear()
 
     def finish(self) -> None:
-        table = pl.DataFrame([_storable(column) for column in pl.concat(self._frames)])
+        table = pl.concat(self._frames)
+        columns = {column.name: _storable(column) for column in table}
         with tempfile.TemporaryDirectory() as scratch:
             book = xlsxwriter.Workbook(
                 self._path, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
@@ -54,12 +55,14 @@ class WorkbookWriter:
             sheet.freeze_panes(1, 0)
             sheet.autofilter(0, 0, table.height, table.width - 1)
             bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EEF4"})
-            for position, column in enumerate(table):
+            for position, (name, column) in enumerate(columns.items()):
                 longest = column.head(1000).str.len_chars().max() if column.dtype == pl.String else 11
-                sheet.set_column(position, position, min(max(len(column.name) + 3, longest or 0), 60) + 1)  # type: ignore[operator]
-                sheet.write_string(0, position, column.name, bold)
-            writers = [_cell_writer(book, sheet, column) for column in table]
-            for row, cells in enumerate(table.iter_rows(), 1):  # the library takes one cell at a time
+                sheet.set_column(position, position, min(max(len(name) + 3, longest or 0), 60) + 1)  # type: ignore[operator]
+                sheet.write_string(0, position, name, bold)
+            writers = [_cell_writer(book, sheet, name, column) for name, column in columns.items()]
+            for row, cells in enumerate(
+                pl.DataFrame(columns).iter_rows(), 1
+            ):  # the library takes one cell at a time
                 for position, value in enumerate(cells):
                     if value is not None:
                         writers[position](row, position, value)
@@ -71,7 +74,7 @@ class WorkbookWriter:
 
 def _storable(column: pl.Series) -> pl.Series:
     """As text, whatever a cell could not hold exactly."""
-    column = flat(column)
+    name, column = column.name, flat(column)
     dtype = column.dtype
     if dtype.is_integer() or dtype.is_decimal():
         digits = column.cast(pl.String).str.replace_all(r"^[-0.]+|\.0*$|\.", "").str.strip_chars_end("0")
@@ -84,13 +87,13 @@ def _storable(column: pl.Series) -> pl.Series:
         column = column.cast(pl.String) if outside or getattr(dtype, "time_zone", None) else column
     if column.dtype == pl.String and (column.str.len_chars() > _MAX_TEXT).any():
         raise InputError(
-            f"Column {column.name!r} has text over the {_MAX_TEXT:,} characters that a cell holds. "
+            f"Column {name!r} has text over the {_MAX_TEXT:,} characters that a cell holds. "
             "Write another format, or leave it out with --select."
         )
     return column
 
 
-def _cell_writer(book: Any, sheet: Any, column: pl.Series) -> Callable[[int, int, Any], object]:
+def _cell_writer(book: Any, sheet: Any, name: str, column: pl.Series) -> Callable[[int, int, Any], object]:
     dtype = column.dtype
     if dtype == pl.String:
         as_text = book.add_format({"num_format": "@"})
@@ -108,7 +111,7 @@ def _cell_writer(book: Any, sheet: Any, column: pl.Series) -> Callable[[int, int
         shown = {"Date": "yyyy-mm-dd", "Time": "hh:mm:ss"}.get(str(dtype), "yyyy-mm-dd hh:mm:ss")
         moment = book.add_format({"num_format": shown})
         return lambda row, position, value: sheet.write_datetime(row, position, value, moment)
-    style = book.add_format({"num_format": _number_format(column)})
+    style = book.add_format({"num_format": _number_format(name, column)})
 
     def write_number(row: int, position: int, value: float) -> None:
         if math.isfinite(value):
@@ -119,7 +122,7 @@ def _cell_writer(book: Any, sheet: Any, column: pl.Series) -> Callable[[int, int
     return write_number
 
 
-def _number_format(column: pl.Series) -> str:
+def _number_format(name: str, column: pl.Series) -> str:
     if column.dtype.is_integer():
         return "0"  # often a code, which thousands marks would disfigure
     sizes = column.abs().filter(column.is_finite() & (column != 0))
@@ -131,6 +134,6 @@ def _number_format(column: pl.Series) -> str:
         "General"
         if typical < 0.001
         else "#,##0.0000"
-        if typical < 0.1 or column.name.startswith(_SMALL_RESULTS)
+        if typical < 0.1 or name.startswith(_SMALL_RESULTS)
         else "#,##0.00"
     )

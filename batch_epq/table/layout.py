@@ -219,8 +219,9 @@ class Layout:
         return unit or "year"
 
     def _check_options(self) -> None:
+        set_aside = [kind.per_item for kind in (LINE, SITE) if kind.limit in self.settings.ignore]
         for name in self.settings.scale:
-            if name not in self.bindings and name != "holding_cost":
+            if name not in (*self.bindings, *set_aside, "holding_cost"):
                 raise InputError(f"--scale {name} would do nothing: this run does not use {name}.")
         for column, last in self.number_columns.items():
             for binding in self.bindings.values():

@@ -29,8 +29,8 @@ class Planned(NamedTuple):
     def frame(self) -> pl.DataFrame:
         """The input columns and the results, before `select`."""
         layout, source = self.inputs.layout, self.inputs.frame
-        kept = [source[name].alias(layout.renamed.get(name, name)) for name in layout.columns]
-        return pl.DataFrame([*kept, *self.results])
+        kept = {layout.renamed.get(name, name): source[name] for name in layout.columns}
+        return pl.DataFrame(kept | self.results.to_dict())
 
 
 def result_schema(layout: Layout) -> pl.Schema:

@@ -24,7 +24,7 @@ class Allocation(NamedTuple):
 class _Attempt(NamedTuple):
     allocation: Allocation
     tempted: Mask  # groups where an item would rather run without end at the price found
-    stuck_at: Floats  # the lot of the item whose next grid point does not fit; NaN for the others
+    stuck_at: Floats  # the lot of the item that could not cross its jump; NaN for the others
 
 
 def allocate(pool: Pool, room: Floats, window: Floats, branchings: int = _BRANCHINGS) -> Allocation:
@@ -32,7 +32,7 @@ def allocate(pool: Pool, room: Floats, window: Floats, branchings: int = _BRANCH
     best, tempted, stuck_at = _attempt(pool, room, window, look_far=False)
     if tempted.any():
         part, rows = pool.only(tempted)
-        far = _attempt(part, room[tempted], window[tempted], look_far=True).allocation
+        far, _, stuck_at[rows] = _attempt(part, room[tempted], window[tempted], look_far=True)
         cheaper = _adopt(best, far, tempted, part, rows)
         best.price[tempted] = np.where(cheaper, far.price, best.price[tempted])
         best.bound[tempted] = np.fmax(far.bound, best.bound[tempted])
@@ -49,7 +49,7 @@ def _branch(
 ) -> Floats:
     """Solve the wide groups with the stuck item held to each side of its jump. Returns the lower dual bound.
 
-    One large item with a coarse pack is the usual cause of a gap.
+    One large item with a coarse pack is the usual cause of a gap, or one that would run without end.
     """
     low, high = pool.allowed[:2]
     beyond = pool.next_greedier(stuck_at, slice(None))
@@ -109,7 +109,7 @@ def _attempt(pool: Pool, room: Floats, window: Floats, *, look_far: bool) -> _At
         filled, stuck = lots[rows], stuck_at[rows]
         greedy = respond(part, too_low[jumped], np.ones(len(filled)), look_far=look_far).lots
         short = cross_jump(part, filled, greedy, room[jumped])
-        stuck[short] = np.where(part.on_grid[short], filled[short], np.nan)
+        stuck[short] = filled[short]
         step_greedily(part, filled, room[jumped])
         lots[rows], stuck_at[rows], cost[jumped] = filled, stuck, part.groups.sum(part.cost(filled))
         _reallocate(pool, found, pool.on_grid, jumped & pool.groups.any(pool.on_grid), room, window)

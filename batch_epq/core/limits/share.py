@@ -70,6 +70,7 @@ def share_limits(
     def work(block: slice) -> None:
         chosen = slice(edges[block.start], edges[block.stop])
         rows = order[ends[chosen][0] - sizes[chosen][0] : ends[chosen][-1]]
+        rows = rows[_by_value([*items, *rules, per_item], rows, Groups(sizes[chosen]))]
         members = take(items, rows), take(rules, rows), take(alone, rows), per_item[rows]
         own_threads = threads if len(rows) > 4 * _BLOCK_ROWS or len(edges) == 2 else 1
         found = _share(*members, Groups(sizes[chosen]), limit[chosen], is_line, own_threads)
@@ -78,6 +79,19 @@ def share_limits(
 
     for_blocks(work, len(edges) - 1, threads, 1)
     return shared
+
+
+def _by_value(columns: list[object], rows: Index, groups: Groups) -> Index:
+    """An order within each group that a hash of the values fixes, so that no sum depends on the input's."""
+    key = np.zeros(len(rows), np.uint64)
+    for column in columns:
+        if isinstance(column, np.ndarray):
+            key ^= key >> 29
+            key += np.nan_to_num(column[rows], copy=False, posinf=-1.0).view(np.uint64)
+            key *= 0x9E3779B97F4A7C15
+    key >>= 20
+    key |= groups.spread(np.arange(len(groups.sizes), dtype=np.uint64)) << 44  # a block has under 2²⁰ groups
+    return np.argsort(key, kind="stable")
 
 
 def _share(
@@ -121,6 +135,8 @@ def _share(
             current = np.where(permits(take(allowed, rows), current), current, np.nan)
             # Half the margin is given up, so that last night's own plan always fits.
             best = keep_current(pool, best, current, rules.keep_within, room + window / 16, window)
+        at_bounds = pool.groups.spread((limit - least <= _ROUNDING * limit)[binding])
+        best.lots[at_bounds] = pool.farthest[at_bounds]
         lots[rows], shared.price[binding] = best.lots, best.price
         shared.use_after[binding] = running[binding] + pool.groups.sum(pool.use(best.lots))
         shared.added_cost[binding] = best.cost - pool.groups.sum(alone.cost[rows])
@@ -140,8 +156,8 @@ def _room(pool: Pool, limit: Floats, running: Floats, least: Floats) -> tuple[Fl
 
 
 def _with_finite_horizon(pool: Pool, spare: Floats) -> Pool:
-    """Stop "as long as possible" at a finite lot that costs no less, and with which the group fits."""
-    share = pool.groups.spread(spare / (2 * pool.groups.sizes))
+    """Stop "as long as possible" at a finite lot that costs the same and uses next to nothing."""
+    share = pool.groups.spread(1e-9 * spare / pool.groups.sizes)
     endless = np.maximum(_ENDLESS / (pool.curve.rho * pool.curve.r), pool.weight / np.maximum(share, 0.0))
     endless = neighbours(np.maximum(endless, pool.relaxed), pool.allowed)[1]
     return replace(pool, farthest=np.fmin(pool.farthest, endless))

@@ -1,0 +1,131 @@
+import os
+import shutil
+import sys
+
+import polars as pl
+import pytest
+from support import ROOT, plan_of
+
+import batch_epq
+from batch_epq import InputError
+
+pytestmark = pytest.mark.skipif(
+    not (shutil.which("java") or os.environ.get("JAVA_HOME")),
+    reason="Spark needs Java 17 or later, and none was found",
+)
+
+
+@pytest.fixture(scope="module")
+def session(tmp_path_factory):
+    from pyspark.sql import SparkSession
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        patch.delenv("POLARS_MAX_THREADS", raising=False)
+        patch.chdir(tmp_path_factory.mktemp("spark"))
+        options = {
+            "spark.driver.host": "127.0.0.1",
+            "spark.driver.bindAddress": "127.0.0.1",
+            "spark.ui.enabled": "false",
+        }
+        options |= {
+            "spark.sql.shuffle.partitions": "3",
+            "spark.sql.execution.arrow.maxRecordsPerBatch": "700",
+        }
+        with SparkSession.builder.master("local[2]").config(map=options).getOrCreate() as session:
+            yield session
+
+
+def in_parts(session, table, folder):
+    for number, part in enumerate(table.iter_slices(1100)):
+        part.write_parquet(folder / f"{number}.parquet", mkdir=True)
+    return session.read.parquet(str(folder))
+
+
+@pytest.mark.parametrize("limit", [None, "line", "site"])
+def test_results_equal_the_local_ones_to_the_bit(session, tmp_path, limit):
+    batch_epq.sample(3000, "in.parquet", rules=True, limit=limit)
+    table = pl.read_parquet("in.parquet").sample(fraction=1, shuffle=True, seed=1)
+    table = table.with_columns(table["setup_cost"].scatter([3, 2000], [None, -1.0]), status=pl.lit("active"))
+    options = {"add": ["iterations", "lot_size_high"], "keep_within": "0.5%"}
+    plan = batch_epq.spark.optimize(in_parts(session, table, tmp_path / "parts"), **options)
+    expected = batch_epq.optimize(table, **options)
+    assert limit is None or (expected["shadow_price"] > 0).any()
+    assert pl.DataFrame(plan.toArrow()).sort("sku").equals(expected.sort("sku"))
+
+
+def test_one_group_without_a_name(session):
+    source = ROOT / "data/bomberger.csv"
+    options = {"time_unit": "day", "constants": {"interest_rate": 0, "max_utilisation": 0.92}}
+    plan = batch_epq.spark.optimize(session.read.csv(str(source), header=True), decimal=".", **options)
+    assert [row.lot_size for row in plan.collect()] == plan_of(source, **options)["lot_size"].to_list()
+
+
+@pytest.fixture
+def odd_frame(session):
+    return session.sql(
+        """SELECT '007' AS `item.code`, CAST(1200 AS DECIMAL(9, 2)) AS `Annual demand`,
+        2.5D AS holding_cost, 150 AS setup_cost, '8%' AS interest_rate, 6000L AS production_rate,
+        TIMESTAMP '9999-12-31 00:00:00' AS until, map('a', array(1, NULL)) AS tags,
+        named_struct('on', DATE '2020-02-29') AS made, ' A' AS `the.line`, NULL AS void"""
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {
+            "columns": {"line": "the.line"},
+            "constants": {"setup_time": 0.01, "max_utilisation": 0.9},
+            "time_unit": "year",
+        },
+    ],
+    ids=["plain", "limit"],
+)
+def test_users_columns_are_untouched(session, odd_frame, options, tmp_path):
+    plan = batch_epq.spark.optimize(odd_frame, **options)
+    assert plan.schema.fields[:11] == odd_frame.schema.fields
+    (row,) = plan.collect()
+    assert row[:11] == odd_frame.first()[:]
+    assert row.lot_size == pytest.approx(423.065215)
+
+
+def test_a_folder_that_spark_wrote_is_read_locally(odd_frame, tmp_path):
+    odd_frame.drop("void").toDF("plant", *odd_frame.columns[1:-1]).write.partitionBy("plant").parquet(
+        str(tmp_path / "in")
+    )
+    row = plan_of("in").row(0, named=True)
+    assert (row["plant"], row["until"].year, row["status"]) == ("007", 9999, "ok")
+
+
+def test_no_job_runs_and_mistakes_are_raised_on_the_driver(session, odd_frame):
+    session.sparkContext.setJobGroup("declaring", "")
+    plan = batch_epq.spark.optimize(
+        odd_frame, select=["lot_size", "status"], constants={"stock_budget": 5, "stock_weight": 1}
+    )
+    assert plan.schema.simpleString() == "struct<lot_size:double,status:string>"
+    for options in (
+        {"columns": {"demand": "sales"}},
+        {"columns": {"demand": "tags"}},
+        {"constants": {"shelf_life": 3}},
+    ):
+        with pytest.raises(InputError):
+            batch_epq.spark.optimize(odd_frame, **options)
+    jobs = session.sparkContext.statusTracker().getJobIdsForGroup
+    assert jobs("declaring") == []
+    plan.collect()
+    assert jobs("declaring") != []
+
+
+def test_a_task_keeps_to_its_cores(session):
+    def threads_in_task(rows):
+        from batch_epq.spark import _task_layout
+
+        layout = _task_layout(list("DHKrS"), batch_epq.Settings(threads=8))
+        import polars
+
+        yield layout.settings.threads, polars.thread_pool_size()
+
+    assert session.sparkContext.parallelize([0], 1).mapPartitions(threads_in_task).collect() == [(1, 1)]
