@@ -28,14 +28,8 @@ def optimize(spark_frame: Any, settings: SettingsLike = None, **options: Any) ->
         InputError: A field is missing or a setting is wrong. This happens at once, on the driver.
     """
     with needs_extra("spark", "batch_epq.spark"):
-        import pyarrow as pa
-        from pyspark.sql import DataFrame, functions, types
-        from pyspark.sql.pandas.types import to_arrow_schema, to_arrow_type
-    import polars as pl
-
-    from .table.cells import check_types
+        from pyspark.sql import DataFrame, functions
     from .table.optimize import lay_out
-    from .table.planner import result_schema
 
     if not isinstance(spark_frame, DataFrame):
         raise InputError(
@@ -46,54 +40,57 @@ def optimize(spark_frame: Any, settings: SettingsLike = None, **options: Any) ->
         raise InputError(f"Column names are repeated: {', '.join(repeated)}. Rename or drop the copies.")
     chosen = replace(combine(settings, options), storage_options={})
     layout = lay_out(names, chosen)
-    source = {field.name: field for field in spark_frame.schema}
-    fields = pa.schema([(name, to_arrow_type(source[name].dataType)) for name in layout.field_columns])
-    check_types(layout, pl.DataFrame(fields.empty_table()).schema)
+    _check_types(spark_frame.schema, layout)
+    schema = _plan_schema(spark_frame.schema, layout)
 
-    spark_types = {
-        pl.Float64(): types.DoubleType(),
-        pl.Int32(): types.IntegerType(),
-        pl.String(): types.StringType(),
-    }
-    columns = {
-        name: types.StructField(name, spark_types[dtype]) for name, dtype in result_schema(layout).items()
-    }
-    for name, field in source.items():
-        kept = layout.renamed.get(name, name)
-        columns[kept] = types.StructField(kept, field.dataType, field.nullable, field.metadata)
     # Spark's Arrow calls trip over names with dots, so columns travel under their positions.
-    outputs = (columns[name] for name in layout.output)
-    schema = types.StructType(
-        [
-            types.StructField(at, f.dataType, f.nullable, f.metadata)
-            for at, f in zip(_positions(layout.output), outputs, strict=True)
-        ]
-    )
     numbered = spark_frame.toDF(*_positions(names))
     if layout.limit is None:
         return numbered.mapInArrow(partial(_plan_batches, names, chosen), schema).toDF(*layout.output)
+    keys = {_POSITION: functions.monotonically_increasing_id(), _GROUP: _group_key(numbered, layout)}
+    groups = numbered.withColumns(keys).groupBy(_GROUP)
+    return groups.applyInArrow(lambda table: _plan_group(names, chosen, table), schema).toDF(*layout.output)
 
-    in_utc = to_arrow_schema(schema)
 
-    def plan_group(table: Any) -> Any:
-        # A shuffle delivers rows in any order, and that decides between identical items.
-        plan = _plan(table.sort_by(_POSITION).select(_positions(names)), _task_layout(names, chosen))
-        # Spark hands timestamps over in the session's zone, and takes them back in UTC only.
-        for position, field in enumerate(in_utc):
-            if "timestamp" in str(field.type):
-                plan = plan.set_column(position, field, plan[position].cast(field.type))
-        return plan
+def _check_types(source: Any, layout: "Layout") -> None:
+    import polars as pl
+    from pyspark.sql import types
 
-    group = functions.lit("")
-    if (binding := layout.bindings.get(layout.limit.group)) and binding.column is not None:
-        label = functions.trim(numbered[names.index(binding.column)].cast("string"))
-        blank = label.isNull() | (label == "")
-        if isinstance(source[binding.column].dataType, types.FloatType | types.DoubleType):
-            blank |= label == "NaN"
-        group = functions.when(blank, functions.lit(binding.value or "")).otherwise(label)
-    keyed = numbered.withColumns({_POSITION: functions.monotonically_increasing_id(), _GROUP: group})
-    del plan_group.__annotations__  # Spark would read them to choose a kind of function
-    return keyed.groupBy(_GROUP).applyInArrow(plan_group, schema).toDF(*layout.output)
+    from .table.cells import check_types
+
+    alike = {types.NumericType: pl.Float64, types.StringType: pl.String, types.NullType: pl.Null}
+    alike |= {types.BooleanType: pl.Boolean, types.DateType: pl.Date}
+    dtypes = {f.name: next((alike[t] for t in alike if isinstance(f.dataType, t)), pl.Object) for f in source}
+    check_types(layout, pl.Schema(dtypes))
+
+
+def _plan_schema(source: Any, layout: "Layout") -> Any:
+    from pyspark.sql import types
+
+    from .table.planner import result_schema
+
+    spark_types = {"Float64": types.DoubleType(), "Int32": types.IntegerType(), "String": types.StringType()}
+    columns: dict[str, Any] = {
+        name: [spark_types[str(dtype)]] for name, dtype in result_schema(layout).items()
+    }
+    columns |= {layout.renamed.get(f.name, f.name): [f.dataType, f.nullable, f.metadata] for f in source}
+    numbered = zip(_positions(layout.output), layout.output, strict=True)
+    return types.StructType([types.StructField(position, *columns[name]) for position, name in numbered])
+
+
+def _group_key(numbered: Any, layout: "Layout") -> Any:
+    """A key that is the same for all rows that `label_of` puts in one group."""
+    from pyspark.sql import functions
+
+    binding = layout.bindings.get(layout.limit.group) if layout.limit else None
+    if binding is None or binding.column is None:
+        return functions.lit("")
+    position = layout.columns.index(binding.column)
+    label = functions.trim(numbered[position].cast("string"))
+    blanks = ["", "NaN"] if numbered.dtypes[position][1] in ("float", "double") else [""]
+    return functions.when(label.isNull() | label.isin(blanks), functions.lit(binding.value or "")).otherwise(
+        label
+    )
 
 
 def _positions(names: list[str]) -> list[str]:
@@ -124,3 +121,26 @@ def _plan(table: Any, layout: "Layout") -> Any:
 def _plan_batches(names: list[str], settings: Settings, batches: Iterator[Any]) -> Iterator[Any]:
     layout = _task_layout(names, settings)
     return (_plan(batch, layout) for batch in batches)
+
+
+def _plan_group(names: list[str], settings: Settings, table: Any) -> Any:
+    # A shuffle delivers rows in any order, and that decides between identical items.
+    plan = _plan(table.sort_by(_POSITION).select(_positions(names)), _task_layout(names, settings))
+    for position, field in enumerate(plan.schema):
+        if (in_utc := _in_utc(field)) != field:
+            plan = plan.set_column(position, in_utc, plan[position].cast(in_utc.type))
+    return plan
+
+
+def _in_utc(field: Any) -> Any:
+    """Spark hands a group's timestamps over in the session's zone, and takes them back in UTC only."""
+    import pyarrow as pa
+
+    dtype = field.type
+    if pa.types.is_timestamp(dtype) and dtype.tz:
+        return field.with_type(pa.timestamp(dtype.unit, "UTC"))
+    if pa.types.is_map(dtype):
+        return field.with_type(pa.map_(_in_utc(dtype.key_field), _in_utc(dtype.item_field)))
+    if pa.types.is_struct(dtype):
+        return field.with_type(pa.struct(map(_in_utc, dtype)))
+    return field.with_type(pa.list_(_in_utc(dtype.value_field))) if pa.types.is_list(dtype) else field

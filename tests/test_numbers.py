@@ -25,6 +25,8 @@ def read(text, decimal):
         ("CHF 1’200.5", 1200.5, "unreadable"),
         ("1\u202f200,5", "unreadable", 1200.5),
         ("₹12,34,567", 1234567, "unreadable"),
+        ("１２．５", 12.5, "unreadable"),
+        ("10²", "unreadable", "unreadable"),
         ("8.1%", 0.081, "unreadable"),
         ("12,5 %", "unreadable", 0.125),
         ("1.2E+04", 12000, "unreadable"),

@@ -95,6 +95,7 @@ ODD_COLUMNS = {
     "price": pa.array([Decimal("1.10")]),
     "blob": pa.array([b"\xff\0"]),
     "blobs": pa.array([[b"\xff"]]),
+    "codes": pa.array([[(1, "a")]], pa.map_(pa.int32(), pa.string())),
     "nothing": pa.array([None]),
     "^odd.*$": pa.array([1]),
 }

@@ -68,7 +68,8 @@ def odd_frame(session):
         """SELECT '007' AS `item.code`, CAST(1200 AS DECIMAL(9, 2)) AS `Annual demand`,
         2.5D AS holding_cost, 150 AS setup_cost, '8%' AS interest_rate, 6000L AS production_rate,
         TIMESTAMP '9999-12-31 00:00:00' AS until, map('a', array(1, NULL)) AS tags,
-        named_struct('on', DATE '2020-02-29') AS made, ' A' AS `the.line`, NULL AS void"""
+        array(named_struct('on', TIMESTAMP '2020-02-29')) AS made,
+        ' A' AS `the.line`, NULL AS void"""
     )
 
 

@@ -124,6 +124,36 @@ def test_a_long_row_does_not_hide_behind_a_short_one():
     assert plan["status"].to_list() == ["ok"] * 3 + ["invalid_value"] * 2
 
 
+def test_a_row_of_totals_is_not_an_item():
+    plan = plan_of(write("in.csv", f"{CLEAN}Total,,53245,2313.6,2010,0.27,266900\n"))
+    assert plan["demand", "lot_size", "problem"].row(3) == (53245, None, "the row is a total, not an item")
+
+
+def test_a_row_of_units_is_not_overlooked():
+    write("in.csv", f"{HEADER}\n,,pcs/month,$,$,%,pcs/year\na,b,100,2.5,150,8,6000\n")
+    with pytest.raises(InputError, match="--unit demand=month"):
+        plan_of("in.csv")
+    with pytest.raises(InputError, match="--percent interest_rate"):
+        plan_of("in.csv", units={"demand": "month"})
+    assert plan_of("in.csv", units={"demand": "month"}, percent="interest_rate")["lot_size"].to_list() == [
+        None,
+        ITEM_LOT,
+    ]
+
+
+def test_json_lines_as_python_writes_them():
+    row = dict(zip(HEADER.split(","), ROWS[0], strict=True)) | {"name": 'NaN " Infinity'}
+    text = "\n".join(
+        map(json.dumps, [row | {"production_rate": float("inf")}, row | {"demand": float("nan")}])
+    )
+    assert plan_of(write("in.jsonl", text))["name", "status", "production_time"].rows() == [
+        (row["name"], "ok", 0),
+        (row["name"], "missing_value", None),
+    ]
+    with pytest.raises(InputError, match="line 3: '# end' is not one JSON object"):
+        plan_of(write("in.jsonl", text + "\n# end"))
+
+
 def test_stray_quotes_stay_text_and_swallow_no_rows(chunks):
     names = ['5" pipe', '"Big" bolt', ' "padded, quoted" ', '3/4" x 2"', '"say ""hi"""', '7" disc']
     plan = plan_of(write("in.csv", HEADER + "\n" + "".join(f"a,{name},{ONE}\n" for name in names)))

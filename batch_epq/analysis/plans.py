@@ -12,6 +12,7 @@ from ..files.catalogue import Catalogue, Sources, as_list
 from ..files.columnar import Scanned
 from ..files.part import Part, reading
 from ..files.plan_metadata import recorded_settings
+from ..files.stray_rows import TOTALS_PROBLEM
 from ..job.passes import Passes
 from ..table import numbers
 from ..table.cells import BROKEN_ROW, hidden
@@ -109,7 +110,7 @@ class _Replay(Passes):
             yield from super().frames(columns)
             return
         invalid = pl.col("status") == "invalid_value"
-        unread = invalid & pl.col("problem").str.contains(r'^line \d|(^|; )\w+ "')
+        unread = invalid & pl.col("problem").str.contains(rf'^line \d|^{TOTALS_PROBLEM}|(^|; )\w+ "')
         for frame in super().frames(columns and [*columns, "status", "problem"]):
             rates = [
                 c

@@ -18,6 +18,7 @@ from . import store
 from .opening import open_part
 from .part import BATCH_ROWS, Part, reading
 from .paths import Found, find_files, is_remote
+from .stray_rows import check_no_units_row, mark_totals
 
 Sources = PathLike | Sequence[PathLike]
 log = logging.getLogger("batch_epq")
@@ -110,7 +111,10 @@ class Catalogue:
     def _frames(self, part: Part, plain: Collection[str], columns: list[str]) -> Iterator[pl.DataFrame]:
         try:
             with reading(part.name):
-                yield from part.frames(plain, columns)
+                for position, frame in enumerate(part.frames(plain, columns)):
+                    if part.is_sheet and not position:
+                        check_no_units_row(frame, self._layout, part.name)
+                    yield frame
         except (InputError, OSError):
             self.check_unchanged()  # a file that fails because it is being rewritten is no wrong input
             raise
@@ -185,6 +189,8 @@ class Catalogue:
                 pl.when(intact).then(frame[name]).alias(name) for name in layout.number_columns
             )
         frame = parse_text(frame, layout, decimal, in_place=part.untyped)
+        if part.is_sheet:
+            frame = mark_totals(frame, part.schema.names()[0])
         columns = [column for column in frame if column.name.startswith(HIDDEN)]
         for name, dtype in schema.items():
             column = frame[name]

@@ -29,7 +29,7 @@ def _read_ahead(chunks: Iterator[Records]) -> Iterator[Records]:
 
 
 class Delimited(Part):
-    untyped = True
+    untyped = is_sheet = True
 
     def __init__(self, name: str, raw: RawChunks, size: int | None, settings: Settings) -> None:
         self.name, self._raw, self._encoding = name, raw, settings.encoding

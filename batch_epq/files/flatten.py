@@ -19,7 +19,7 @@ def flat(column: pl.Series) -> pl.Series:
     """
     column, dtype = column.alias("value"), column.dtype
     if dtype.is_nested():
-        if "Binary" in str(dtype):  # which Polars does not write as JSON
+        if "Binary" in str(dtype) or "Map" in str(dtype):  # which Polars cannot always write as JSON
             return column.map_elements(_to_json, pl.String)
         wrapped = column.to_frame().to_struct().struct.json_encode()
         return wrapped.str.slice(len('{"value":')).str.strip_suffix("}").replace("null", None)

@@ -23,6 +23,7 @@ class Part(ABC):
     rows: int | None = None  # where the file states it
     estimated_rows: int | None = None
     untyped = False  # its field columns are written as the numbers that were read
+    is_sheet = False  # laid out by a person, so it may have rows that are not items
     usual_decimal: str | None = None  # the mark to assume where no cell tells
     has_metadata = False  # it may be a plan that records its settings
     description = ""  # what was detected

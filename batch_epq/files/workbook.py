@@ -26,7 +26,7 @@ class _Sheet(NamedTuple):
 
 
 class Workbook(Part):
-    untyped = True
+    untyped = is_sheet = True
 
     def __init__(self, name: str, path: str, settings: Settings) -> None:
         self.name = name

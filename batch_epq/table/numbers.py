@@ -12,6 +12,8 @@ _CURRENCY = (
     r"(?:[a-z]{0,2}\p{Sc}|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|brl|mxn|zar"
     r"|kr\.?|fr\.|rs\.?|zł|kč)"
 )
+_FULL_WIDTH = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,%+-()"}
+_LOOKALIKES = {"−": "-", "’": "'", "∞": "inf", **_FULL_WIDTH}
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -39,7 +41,7 @@ def _undress(text: pl.Series) -> pl.DataFrame:
         body.str.replace_all(r"[\s\u200b\u200e\u200f\ufeff]+", " ")
         .str.strip_chars()
         .str.to_lowercase()
-        .str.replace_many(["−", "’", "∞", "％"], ["-", "'", "inf", "%"])
+        .str.replace_many(list(_LOOKALIKES), list(_LOOKALIKES.values()))
         .str.replace(r"""^(?:'(.+)|="(.*)")$""", "${1}${2}")  # a spreadsheet's marks for "this is text"
     )
     bare = (
@@ -113,7 +115,7 @@ class Evidence(NamedTuple):
 def weigh(columns: Iterable[pl.Series]) -> Evidence:
     """The decimal mark that most of the telling cells have. None if the cells do not settle it."""
     text = pl.concat([pl.Series("text", [], pl.String), *columns])
-    text = text.filter(text.str.contains("[.,]"))
+    text = text.filter(text.str.contains("[.,．，]"))
     point, comma = (pl.col("body").str.contains(_PATTERNS[mark]) for mark in ".,")
     fits = _undress(text).select(points=point & ~comma, commas=comma & ~point, either=point & comma)
     points, commas, either = (text.filter(column) for column in fits)
