@@ -86,7 +86,7 @@ def test_a_section_with_no_data_is_left_out():
     ids=["empty", "one", "rejected", "idle"],
 )
 def test_the_smallest_plans(table):
-    assert "Setup and holding cost" in page_of(optimize(table), by="status")
+    assert "Total cost" in page_of(optimize(table), by="status")
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_the_smallest_plans(table):
 def test_use_against_limits_agrees_with_the_run(limit, heading, full, name):
     sample(1000, "in.parquet", limit=limit)
     tightest = run("in.parquet", name).shared_limit.tightest[0]
-    section = page_of(name, time_unit="year").split(heading)[1]
+    section = page_of(name, time_unit="year").split(f"<h2>{heading}")[1]
     row = section.split(f">{tightest.name}<")[1].split("</tr>")[0]
     assert tightest.shadow_price > 0
     assert row.count(full or f">{tightest.limit:,.0f}<") == 2

@@ -4,6 +4,7 @@ import sys
 
 import polars as pl
 import pytest
+from examples import run_examples
 from support import ROOT, plan_of
 
 import batch_epq
@@ -130,3 +131,9 @@ def test_a_task_keeps_to_its_cores(session):
         yield layout.settings.threads, polars.thread_pool_size()
 
     assert session.sparkContext.parallelize([0], 1).mapPartitions(threads_in_task).collect() == [(1, 1)]
+
+
+def test_the_example_in_the_docs(session, monkeypatch):
+    monkeypatch.chdir(session.sparkContext._jvm.System.getProperty("user.dir"))  # where the JVM started
+    assert run_examples(ROOT / "docs/pipelines.md", spark=session) == 1
+    assert pl.read_parquet("plan/*.parquet").height == 2000

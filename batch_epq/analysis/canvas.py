@@ -34,6 +34,8 @@ _STYLE: dict[Any, Any] = {
     "grid.color": "#e6eaee",
     "xtick.color": "#56626f",
     "ytick.color": "#56626f",
+    "figure.constrained_layout.w_pad": 0.1,
+    "figure.constrained_layout.h_pad": 0.07,
     "legend.frameon": False,
     "svg.hashsalt": "batch-epq",
 }

@@ -124,7 +124,7 @@ def diff(
         old, new: Plan files, or Polars frames from `optimize`.
         threshold: A lot has changed if it moved by more than this share.
         destination: Where to write every change, in any format that `run` writes.
-        settings, options: `key` names the columns that identify an item. With `constants` or
+        settings, options: `key` names the columns that identify an item. With the options `constants` or
             `scale`, the Parquet plan `new` (or `old`, without one) is first solved again with them.
 
     Raises:
@@ -133,7 +133,9 @@ def diff(
     chosen, share = combine(settings, options), to_number(threshold, "--threshold")
     if share >= 1 and not is_percentage(threshold):
         raise InputError(f"--threshold {threshold} is {share:.0%}. For {share:g} per cent write {share:g}%.")
-    what_if = bool(chosen.constants or chosen.scale)
+    # The settings file of the nightly run may have constants too, and that asks for no what-if.
+    asked = chosen if new is None else Settings(**options)
+    what_if = bool(asked.constants or asked.scale)
     if new is None and not what_if:
         raise InputError("Give two plans, or one plan and what to change in it with --set or --scale.")
     if destination is not None:

@@ -52,6 +52,7 @@ class Explanation:
     holding_cost_rate: float | None = None
     lots: dict[str, tuple[float, float]]
     newton_steps: tuple[float, ...] = ()
+    _durations: dict[str, tuple[float, str]]  # in their own units, as 1.8 hours says more than 0.0002 years
 
     def plot(self, destination: PathLike) -> None:
         """Draw the cost curve and the stock over time, as .png, .svg or .pdf. Needs the `report` extra."""
@@ -99,9 +100,8 @@ class Explanation:
     def _input_lines(self) -> list[str]:
         rows = []
         for name, value in self.inputs.items():
-            unit = {"rate": f"per {self.time_unit}", "duration": f"{self.time_unit}s"}.get(
-                FIELDS[name].kind, ""
-            )
+            own_unit = f"per {self.time_unit}" if FIELDS[name].kind == "rate" else ""
+            value, unit = self._durations.get(name, (value, own_unit))
             if not isinstance(value, float):
                 shown = brief(value, 30) or "–"
             else:
@@ -240,6 +240,10 @@ def _explain(name: str, planned: Planned) -> Explanation:
         "inputs": values,
         "origins": origins,
         "results": results,
+    }
+    durations = (binding for binding in layout.bindings.values() if FIELDS[binding.field].kind == "duration")
+    known["_durations"] = {
+        b.field: (float(inputs.filled(b.field)[0]) * b.scale, f"{b.unit}s") for b in durations
     }
     if results["status"] != "ok":
         return Explanation(**known, lots={})

@@ -50,7 +50,7 @@ def _draw_costs(
 ) -> None:
     D, H, K, r, S = item
     marked, costs = zip(*lots.values(), strict=True)
-    sizes = np.geomspace(min(marked) / 6, max(max(marked) * 1.25, min(marked) * 2.4), 300)
+    sizes = np.geomspace(min(marked) / 30, max(max(marked) * 1.25, min(marked) * 2.4), 300)
     for label, holding, setup, colour, style in (
         ("total", H, K, BLUE, "-"),
         ("setups", 0, K, GREY, "--"),

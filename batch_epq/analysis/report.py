@@ -20,6 +20,19 @@ from . import wording
 from .digest import GROUP_ROWS, Digest
 from .plans import Plan, open_plan
 
+_RULE_NAMES = {
+    "min_lot": "Minimum lot",
+    "max_lot": "Maximum lot",
+    "lot_multiple": "Pack size",
+    "min_cycle": "Shortest cycle",
+    "max_cycle": "Longest cycle",
+    "cycle_step": "Cycle step",
+    "shelf_life": "Shelf life",
+    "current_lot": "Today’s lot kept",
+    "max_utilisation": "Line time",
+    "stock_budget": "Stock budget",
+}
+
 
 def report(
     plan: Sources | pl.DataFrame | pl.LazyFrame,
@@ -66,7 +79,7 @@ def _content(plan: Plan, digest: Digest, by: str | None) -> dict[str, Any]:
 
     savings, costs = digest.concentration("saving_rate"), digest.concentration("cost_rate")
     cycles = digest.positives("cycle_time") * (digest.days_per_unit or 1)
-    rules = [(name, items) for name, items in digest.counts("limited_by") if name in FIELDS]
+    rules = [(_RULE_NAMES[name], items) for name, items in digest.counts("limited_by") if name in _RULE_NAMES]
     groups = digest.limit_use()
     return {
         "name": os.path.basename(plan.name.rstrip("/")),
@@ -81,6 +94,7 @@ def _content(plan: Plan, digest: Digest, by: str | None) -> dict[str, Any]:
         "cycle_quantiles": np.quantile(cycles, [0.1, 0.5, 0.9]).tolist() if len(cycles) else None,
         "cycle_chart": len(cycles)
         and charts.cycle_chart(cycles, "Cycle (days)" if digest.time_unit else "Cycle"),
+        "rule_names": _RULE_NAMES,
         "moved": sum(items for _, items in rules),
         "rules_chart": rules and charts.rules_chart(rules),
         "top_savings": digest.top("saving_rate"),

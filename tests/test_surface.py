@@ -1,0 +1,98 @@
+"""What programs may rely on. A line of fixtures/surface.txt may be added, and never changed or removed."""
+
+import ast
+import dataclasses
+import inspect
+from pathlib import Path
+
+import polars as pl
+import pytest
+from support import ROOT, items
+
+import batch_epq
+from batch_epq.cli.parser import build_parser
+from batch_epq.job.summary import Example, GroupUse, LimitUse, exit_code_of
+from batch_epq.table.fields import ADDABLE, FIELDS
+
+FIXTURES = ROOT / "tests/fixtures"
+LAYERS = ["cli", "analysis", "spark", "job", "files", "table", "core", "paper", "_errors", "_version"]
+
+
+def describe(name, thing):
+    yield name
+    if dataclasses.is_dataclass(thing):
+        for field in (field for field in dataclasses.fields(thing) if not field.name.startswith("_")):
+            yield f"{name}.{field.name}" + (
+                ""
+                if field.default is dataclasses.MISSING or field.name == "version"
+                else f" = {field.default!r}"
+            )
+    if inspect.isclass(thing):
+        yield from (f"{name} is a {base.__name__}" for base in thing.__bases__ if base is not object)
+        for method in vars(thing):
+            if not method.startswith("_") and inspect.isroutine(getattr(thing, method)):
+                yield from describe(f"{name}.{method}", getattr(thing, method))
+    elif callable(thing):
+        for position, parameter in enumerate(inspect.signature(thing).parameters.values()):
+            place = position if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else "keyword"
+            yield f"{name}({place}: {parameter.replace(annotation=parameter.empty)})"
+
+
+def surface():
+    for module in (batch_epq, batch_epq.paper, batch_epq.spark):
+        for name in module.__all__:
+            yield from describe(f"{module.__name__}.{name}", getattr(module, name))
+    for part in (Example, LimitUse, GroupUse):
+        yield from describe(f"summary {part.__name__}", part)
+    yield from (f"status {status.name.lower()} = {status.value}" for status in batch_epq.Status)
+    for field in FIELDS.values():
+        yield from (
+            f"field {field.name}: {name}" for name in (field.kind, *field.aliases, field.symbol) if name
+        )
+    for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
+        for action in parser._actions:
+            yield from (f"batch-epq {name} {flag}" for flag in action.option_strings or [action.metavar])
+    plan = batch_epq.optimize(items(current_lot=1, stock_weight=1, stock_budget=1), add=ADDABLE)
+    yield from (f"result {name}: {dtype}" for name, dtype in list(plan.schema.items())[8:])
+    refusal = batch_epq.GateError(batch_epq.Summary(outcome="refused", exit_code=3))
+    for error in (OSError(), batch_epq.InputError(), refusal, KeyboardInterrupt()):
+        yield f"exit {exit_code_of(error)} for {type(error).__name__}"
+
+
+def test_the_public_surface_is_the_pinned_one():
+    assert sorted(surface()) == sorted((FIXTURES / "surface.txt").read_text().splitlines())
+
+
+def test_a_format_1_plan_always_opens():
+    plan = FIXTURES / "plan-format-1.parquet"
+    stored = pl.read_parquet(plan)
+    assert batch_epq.diff(plan, plan).counts["unchanged"] == stored.height == 30
+    again = batch_epq.diff(plan, scale={"setup_cost": 1})
+    assert (again.time_unit, again.new_cost_rate) == (
+        "month",
+        pytest.approx(stored["cost_rate"].sum(), rel=1e-3),
+    )
+    assert batch_epq.explain(plan, where={"sku": "SKU-0000002"}).results["status"] == "missing_value"
+    batch_epq.report(plan, "report.html")
+    for words in ("per month", "Line time", "Data problems", "Where the saving is", "in hours"):
+        assert words in Path("report.html").read_text()
+
+
+def test_a_format_1_settings_file_always_opens():
+    settings = batch_epq.Settings.from_toml(FIXTURES / "settings-format-1.toml")
+    assert (settings.constants["interest_rate"], settings.units["demand"], settings.max_rejected) == (
+        "8%",
+        "month",
+        "0.5%",
+    )
+
+
+def test_imports_point_one_way():
+    package = ROOT / "batch_epq"
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and parts[0] in LAYERS:
+                assert LAYERS.index(node.module.split(".")[0]) > LAYERS.index(parts[0]), path
+            if isinstance(node, ast.Import) and parts[0] == "core":
+                assert "polars" not in [alias.name for alias in node.names], path
