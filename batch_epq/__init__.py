@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from . import paper as paper
     from . import spark as spark
     from .analysis.diff import Diff, diff
-    from .analysis.explain import Explanation, explain
+    from .analysis.explain import explain
+    from .analysis.explanation import Explanation
     from .analysis.report import report
     from .core.solution import Solution
     from .core.solver import cost_rate, present_value, solve
@@ -49,7 +50,8 @@ __all__ = [
 # Imported on first use, so that `--help` needs neither NumPy nor Polars, and `solve` no Polars.
 _HOMES = {
     "analysis.diff": ("Diff", "diff"),
-    "analysis.explain": ("Explanation", "explain"),
+    "analysis.explain": ("explain",),
+    "analysis.explanation": ("Explanation",),
     "analysis.report": ("report",),
     "core.solution": ("Solution",),
     "core.solver": ("cost_rate", "present_value", "solve"),

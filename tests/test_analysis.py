@@ -191,3 +191,16 @@ def test_a_plan_from_a_later_format_is_refused():
     )
     with pytest.raises(InputError, match="format 2"):
         diff("plan.parquet", "plan.parquet", key="sku")
+
+
+def test_a_what_if_value_means_what_it_would_to_solve():
+    table = items(sku=["a", "b"], site=["x", "y"], unit_cost=9).rename({"demand": "Monthly demand"})
+    table = table.with_columns(pl.lit(8).alias("Interest rate (%)"), production_rate=1e6).drop(
+        "interest_rate"
+    )
+    plan_file("base.parquet", table)
+    for constants in ({"demand": 700}, {"interest_rate": 0.3}, {"stock_budget": 800}):
+        solved = diff("base.parquet", plan_file("other.parquet", table, constants=constants), key="sku")
+        assert diff("base.parquet", key="sku", constants=constants).new_cost_rate == solved.new_cost_rate
+    with pytest.raises(InputError, match="--unit shelf_life"):
+        diff("base.parquet", key="sku", constants={"shelf_life": 30})

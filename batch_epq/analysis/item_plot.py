@@ -58,8 +58,9 @@ def _draw_costs(
     ):
         curve = cost_rate(sizes / D, D, holding, setup, r, S)
         axes.plot(sizes, curve, style, color=colour, linewidth=2 if label == "total" else 1.2)
+        side = "top" if label == "holding" else "bottom"  # holding ends close under the total
         axes.annotate(
-            label, (sizes[-1], curve[-1]), (4, 0), textcoords="offset points", va="center", color=colour
+            label, (sizes[-1], curve[-1]), (4, 0), textcoords="offset points", va=side, color=colour
         )
     for label, (lot, cost) in lots.items():
         colour, marker, size = _MARKS[label]

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import polars as pl
@@ -14,7 +14,7 @@ from ..files.part import Part, reading
 from ..files.plan_metadata import recorded_settings
 from ..files.stray_rows import TOTALS_PROBLEM
 from ..job.passes import Passes
-from ..table import numbers
+from ..table import headers, numbers
 from ..table.cells import BROKEN_ROW, hidden
 from ..table.fields import FIELDS, RESULT_COLUMNS
 from ..table.settings import Settings, SettingsLike, combine
@@ -98,6 +98,26 @@ def settings_of(recorded: Mapping[str, Any]) -> Settings:
     return Settings(**{name: value for name, value in recorded.items() if name in known})
 
 
+def _open_to(given: Settings, recorded: Settings) -> Settings:
+    """Recorded settings under which a new value means what it would have meant to the original run.
+
+    So it takes no unit from the header of a column that it replaces, and a duration still needs one.
+    """
+    replaced = {
+        name: headers.parse(recorded.columns.get(name, "")) for name in (*given.constants, *given.columns)
+    }
+    return replace(
+        recorded,
+        units={
+            n: unit
+            for n, unit in recorded.units.items()
+            if n not in replaced or unit not in (replaced[n].unit, recorded.time_unit)
+        },
+        percent=[name for name in recorded.percent if name not in replaced or not replaced[name].percent],
+        time_unit=None if recorded.time_unit == "year" else recorded.time_unit,
+    )
+
+
 class _Replay(Passes):
     """Passes over a plan's own input columns.
 
@@ -139,5 +159,5 @@ def passes_over(
         for o in fields(given)
         if getattr(given, o.name) != getattr(default, o.name)
     }
-    catalogue.settings = combine(settings_of(recorded), changes)
+    catalogue.settings = combine(_open_to(given, settings_of(recorded)), changes)
     return _Replay(catalogue, catalogue.settings, inputs)

@@ -68,8 +68,10 @@ def main() -> NoReturn:
             signal.signal(number, _stop)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    code = execute()
-    sys.stderr.flush()
+    try:
+        code = execute()
+    except _Stopped as stop:  # before the command began, or while its error was being told
+        code = exit_code_of(stop)
     # All is written by now. Unloading Polars takes longer than a small run, and can hang on a scan
     # that was abandoned.
     os._exit(code)

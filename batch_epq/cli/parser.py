@@ -215,6 +215,7 @@ def _diff(commands: Any) -> None:
         "-o", "--output", metavar="FILE", help="write every change, in any format that solve writes"
     )
     _what_if_flags(command.add_argument)
+    _unit(command.add_argument)
     _raw_text(command.add_argument)
     _common(command)
 
@@ -256,6 +257,16 @@ def _raw_text(add: Any) -> None:
     )
 
 
+def _unit(add: Any) -> None:
+    add(
+        "--unit",
+        dest="units",
+        action=_Pairs,
+        metavar="FIELD=UNIT",
+        help="what a rate is per, or a duration is in",
+    )
+
+
 def _what_if_flags(add: Any) -> None:
     add(
         "--set",
@@ -287,13 +298,7 @@ def _model_flags(command: Any) -> None:
         metavar="UNIT",
         help="the unit of the results, and of fields with none of their own (default year)",
     )
-    add(
-        "--unit",
-        dest="units",
-        action=_Pairs,
-        metavar="FIELD=UNIT",
-        help="what a rate is per, or a duration is in",
-    )
+    _unit(add)
     add("--days-per-year", metavar="N", help="default 365; a month is a twelfth of a year")
     add("--days-per-week", metavar="N", help="default 7")
     add("--hours-per-day", metavar="N", help="default 24")

@@ -4,17 +4,17 @@ import logging
 import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
-from functools import reduce
 from typing import Any
 
 import polars as pl
 
 from .._errors import InputError
-from ..table import numbers
-from ..table.cells import BROKEN_ROW, HIDDEN, check_types, hidden, is_text, parse_text, text_columns
+from ..table.cells import BROKEN_ROW, HIDDEN, check_types, hidden, is_text, parse_text
 from ..table.layout import Layout
 from ..table.settings import PathLike, Settings
 from . import store
+from .column_types import cast_exactly, common_type
+from .decimal_mark import decimal_of
 from .opening import open_part
 from .part import BATCH_ROWS, Part, reading
 from .paths import Found, find_files, is_remote
@@ -22,7 +22,6 @@ from .stray_rows import check_no_units_row, mark_totals
 
 Sources = PathLike | Sequence[PathLike]
 log = logging.getLogger("batch_epq")
-_EVIDENCE_ROWS = 5_000
 _PARTS_DESCRIBED = 5
 
 
@@ -78,7 +77,7 @@ class Catalogue:
                 )
                 schema |= dict.fromkeys(flat, pl.Float64())
             check_types(layout, pl.Schema(schema))
-            decimal, why = self._decimal_of(part, numeric)
+            decimal, why = decimal_of(part, numeric, layout)
             self._decimals.append(decimal)
             if (said := ", ".join(filter(None, (part.description, why)))) and position < _PARTS_DESCRIBED:
                 log.info("Reading %s: %s", part.name, said)
@@ -96,11 +95,11 @@ class Catalogue:
                 if (rows := rows + frame.height) >= BATCH_ROWS // 3:
                     yield pl.concat(waiting, how="diagonal")
                     waiting, rows, started = [], 0, True
-        self.check_unchanged()
+        self._check_unchanged()
         if waiting or not started:
             yield pl.concat(waiting, how="diagonal") if waiting else self._conform_empty(schema)
 
-    def check_unchanged(self) -> None:
+    def _check_unchanged(self) -> None:
         for path, before, now in zip(self.files, self._stamps, self._stamp(), strict=True):
             if before != now:
                 raise OSError(
@@ -116,7 +115,7 @@ class Catalogue:
                         check_no_units_row(frame, self._layout, part.name)
                     yield frame
         except (InputError, OSError):
-            self.check_unchanged()  # a file that fails because it is being rewritten is no wrong input
+            self._check_unchanged()  # a file that fails because it is being rewritten is no wrong input
             raise
 
     def _stamp(self) -> list[tuple[int, ...] | None]:
@@ -127,53 +126,17 @@ class Catalogue:
         self.notices.append(text)
         log.warning("%s", text)
 
-    def _decimal_of(self, part: Part, numeric: list[str]) -> tuple[str | None, str]:
-        """A file's decimal mark, and the reason for it."""
-        names = {".": "decimal point", ",": "decimal comma"}
-        if self.settings.decimal or not (part.untyped or any(is_text(part.schema[name]) for name in numeric)):
-            return self.settings.decimal, ""
-        doubtful = None
-        with reading(part.name):
-            for frame in part.frames((), numeric) if numeric else ():
-                intact = frame.filter(pl.col(BROKEN_ROW).is_null()) if BROKEN_ROW in frame.columns else frame
-                for rows in (intact.head(_EVIDENCE_ROWS), intact.slice(_EVIDENCE_ROWS)):
-                    evidence = numbers.weigh(text_columns(rows, self._layout))
-                    if evidence.decimal:
-                        return evidence.decimal, f"{names[evidence.decimal]} (as in {evidence.example!r})"
-                    doubtful = doubtful or evidence.example
-                    if evidence.divided and doubtful:
-                        raise numbers.ambiguity(doubtful, part.name)
-                if part.usual_decimal:
-                    return part.usual_decimal, f"{names[part.usual_decimal]} (usual in this kind of file)"
-        if doubtful:
-            raise numbers.ambiguity(doubtful, part.name)
-        return ".", ""
-
     def _common_type(self, name: str) -> pl.DataType:
-        having = [
-            (part, schema[name])
-            for part, schema in zip(self.parts, self._schemas, strict=True)
-            if name in schema
-        ]
-        if len(having) < len(self.parts):
+        files = zip(self.parts, self._schemas, strict=True)
+        types = {part.name: schema[name] for part, schema in files if name in schema}
+        if len(types) < len(self.parts):
             self._notice(
-                f"Column {name!r} is in {len(having)} of {len(self.parts)} inputs, and is blank for the "
-                "others."
+                f"Column {name!r} is in {len(types)} of {len(self.parts)} inputs, and blank for the rest."
             )
-        types = list(dict.fromkeys(dtype for _, dtype in having if dtype != pl.Null)) or [pl.Null()]
-        if len(types) == 1:
-            return types[0]
-        kinds = {(t.is_numeric(), t.is_temporal(), t.is_nested()) for t in types}
-        if any(map(is_text, types)) and not any(t.is_nested() for t in types):
+        dtype = common_type(name, types)
+        if is_text(dtype) and not all(is_text(own) or own == pl.Null for own in types.values()):
             self._notice(f"Column {name!r} is text in some inputs only, and is written as text.")
-            return pl.String()
-        if len(kinds) == 1:
-            try:
-                return reduce(_supertype, types)
-            except pl.exceptions.PolarsError:
-                pass
-        first, other = (next(part for part, dtype in having if dtype == wanted) for wanted in types[:2])
-        raise InputError(f"Column {name!r} is {types[0]} in {first.name} and {types[1]} in {other.name}.")
+        return dtype
 
     def _conform(
         self, frame: pl.DataFrame, file: Found, part: Part, decimal: str | None, schema: dict[str, Any]
@@ -195,11 +158,12 @@ class Catalogue:
         for name, dtype in schema.items():
             column = frame[name]
             if name in layout.number_columns and is_text(dtype) and not is_text(column.dtype):
+                # It is about to become text, and must not be read back by some decimal mark.
                 columns = [kept for kept in columns if kept.name != hidden("number", name)]
                 columns.append(column.cast(pl.Float64).alias(hidden("number", name)))
                 if hidden("unread", name) not in frame.columns:
                     columns.append(pl.Series(hidden("unread", name), [], pl.String).clear(frame.height))
-            columns.append(_cast(column, dtype, part))
+            columns.append(cast_exactly(column, dtype, part.name))
         return pl.DataFrame({column.name: column for column in columns})
 
     def _conform_empty(self, schema: dict[str, Any]) -> pl.DataFrame:
@@ -208,23 +172,3 @@ class Catalogue:
 
 def _total(counts: list[int | None]) -> int | None:
     return None if None in counts else sum(filter(None, counts))
-
-
-def _supertype(first: pl.DataType, second: pl.DataType) -> pl.DataType:
-    frames = [pl.DataFrame(schema={"column": dtype}) for dtype in (first, second)]
-    return pl.concat(frames, how="vertical_relaxed").schema["column"]
-
-
-def _cast(column: pl.Series, dtype: pl.DataType, part: Part) -> pl.Series:
-    if column.dtype == dtype:
-        return column
-    if column.null_count() == len(column):
-        return pl.Series(column.name, [], dtype).clear(len(column))
-    cast = column.cast(dtype)
-    exact_type = column.dtype.is_integer() or column.dtype.is_temporal()
-    if exact_type and not is_text(dtype) and not cast.cast(column.dtype, strict=False).equals(column):
-        raise InputError(
-            f"Column {column.name!r} of {part.name} would lose digits as {dtype}, its type in the other "
-            "inputs."
-        )
-    return cast

@@ -12,8 +12,9 @@ from .._errors import InputError
 from ..core.arrays import Floats, Mask
 from ..core.rules import RULE_FIELDS
 from . import numbers
+from .binding import Binding
 from .fields import FIELDS
-from .layout import Binding, Layout
+from .layout import Layout
 
 HIDDEN = "\0"
 BROKEN_ROW = HIDDEN + "broken"  # why the row's cells cannot be trusted, else null

@@ -1,16 +1,15 @@
 """Where each field comes from, and which columns the plan will have. Decided from names alone."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from fractions import Fraction
+from dataclasses import fields
 from typing import Any
 
 from .._errors import InputError, unknown
 from ..core.rules import RULE_FIELDS
 from . import headers
+from .binding import Binding, bind
 from .fields import FIELDS, LINE, QUANTITIES, REQUIRED, RESULT_COLUMNS, SITE, STAND_INS, SharedLimit
-from .settings import Settings, days_in, is_percentage, to_number
+from .settings import Settings
 
 _EXAMPLES = {
     "holding_cost": "--set holding_cost=VALUE, or give unit_cost and carrying_rate (--set carrying_rate=25%)",
@@ -18,36 +17,6 @@ _EXAMPLES = {
     "production_rate": "--set production_rate=VALUE (inf for bought items)",
 }
 _ABOUT_THE_RUN = ("threads", "quiet", "rejects", "summary", "storage_options")
-
-
-@dataclass(frozen=True)
-class Binding:
-    """One field's source: a column, or else the same `value` in every row."""
-
-    field: str
-    column: str | None
-    value: float | str | None  # the constant, or what fills the column's blanks
-    unit: str | None
-    percent: bool  # 8 means 8 %
-    factor: Fraction  # from the field's unit to the run's
-    scale: float
-    most: float  # a bare number above this is a percentage without its sign
-
-    @property
-    def own_value(self) -> float:
-        """`value` as a cell of the column would hold it."""
-        return to_number(self.value) * (100 if self.percent and is_percentage(self.value) else 1)
-
-    def __str__(self) -> str:
-        value = f"{self.value:.12g}" if isinstance(self.value, float) else self.value
-        parts = [f"column {self.column!r}" if self.column is not None else f"{value} for every row"]
-        if self.unit:
-            parts.append(f"per {self.unit}" if FIELDS[self.field].kind == "rate" else f"in {self.unit}s")
-        if self.percent:
-            parts.append("in per cent")
-        if self.column is not None and value is not None:
-            parts.append(f"blank is {value}")
-        return ", ".join([*parts, f"times {self.scale:g}"] if self.scale != 1 else parts)
 
 
 class Layout:
@@ -82,7 +51,7 @@ class Layout:
         return {name: str(binding) for name, binding in self.bindings.items()}
 
     def resolved(self) -> dict[str, Any]:
-        """Settings that read the plan's own columns as this run did, with nothing left to detect."""
+        """Settings that read the plan's own columns as this run did, with every column and unit stated."""
         bindings = self.bindings.values()
         stated = {f.name: getattr(self.settings, f.name) for f in fields(Settings)}
         stated |= {
@@ -91,7 +60,6 @@ class Layout:
             },
             "units": {b.field: b.unit for b in bindings if b.unit},
             "percent": [b.field for b in bindings if b.percent],
-            "ignore": [name for name in FIELDS if name not in self.bindings],
             "time_unit": self.time_unit,
         }
         for option in ("constants", "fill", "scale"):  # JSON has no inf
@@ -169,54 +137,24 @@ class Layout:
         return InputError("\n".join(lines))
 
     def _bind(self, name: str) -> Binding:
-        settings, spec = self.settings, FIELDS[name]
         candidates = self._candidates.get(name, [])
         if len(candidates) > 1:
             raise InputError(
                 f"Columns {' and '.join(map(repr, candidates))} could each be {name}. "
                 f"Choose one with --column {name}=NAME."
             )
-        column = candidates[0] if candidates else None
-        said = headers.parse(column or "")
-        if said.percent and not spec.ratio and spec.kind != "label":
-            hint = " For a share of the unit cost, map it to carrying_rate." if name == "holding_cost" else ""
-            raise InputError(f"Column {column!r} is a percentage, and {name} is an amount.{hint}")
-        unit = self._unit_of(name, column, said)
-        factor = days_in(self.time_unit, settings) / days_in(unit, settings) if unit else Fraction(1)
-        percent = name in settings.percent or (said.percent and spec.ratio)
-        most = float("inf")
-        if spec.ratio and unit and not percent:
-            most = float(days_in(unit, settings) / days_in("year", settings))
-        value = settings.constants.get(name, settings.fill.get(name))
-        if isinstance(value, float) and spec.kind != "label" and value > most:
-            raise InputError(
-                f"{name} {value:g} per {unit} is {value / most:.0%} a year. Write it as a percentage, "
-                f"such as {name}=8%, or add --percent {name}. For a yearly rate add --unit {name}=year."
-            )
-        scale = to_number(settings.scale.get(name, 1))
-        return Binding(
-            name, column, value, unit, percent, 1 / factor if spec.kind == "duration" else factor, scale, most
-        )
-
-    def _unit_of(self, name: str, column: str | None, said: headers.Header) -> str | None:
-        spec, unit = FIELDS[name], self.settings.units.get(name)
-        if spec.kind not in ("rate", "duration"):
-            return None
-        if unit and said.unit and unit != said.unit:
-            self.notices.append(f"Column {column!r} says {said.unit}, but --unit {name}={unit} wins.")
-        counted = any(re.fullmatch(r"\d{1,3}", word) for word in said.words)  # "sales 3 months"
-        if not unit and (said.is_rate or said.is_duration) and (counted or not said.unit):
-            raise InputError(f"The period of column {column!r} is unclear. Add --unit {name}=UNIT.")
-        unit = unit or said.unit or self.settings.time_unit
-        if not unit and spec.kind == "duration":
-            source = f"{name} (column {column!r})" if column else name
-            raise InputError(
-                f"{source} is a duration with no stated unit. Add --unit {name}=day (or hour, week, "
-                "month, year), or --ignore "
-                f"{self.limit.limit if name == 'setup_time' and self.limit else name}"
-                " to plan without it."
-            )
-        return unit or "year"
+        binding = bind(name, candidates[0] if candidates else None, self.settings, self.notices.append)
+        if name in self.settings.constants and name not in self.settings.units:
+            for column in self.columns:
+                if headers.match(column) == name and (unit := headers.parse(column).unit) not in (
+                    None,
+                    binding.unit,
+                ):
+                    self.notices.append(
+                        f"The unit of --set {name} is {binding.unit}, not that of column {column!r}. "
+                        f"For that, add --unit {name}={unit}."
+                    )
+        return binding
 
     def _check_options(self) -> None:
         set_aside = [kind.per_item for kind in (LINE, SITE) if kind.limit in self.settings.ignore]
@@ -225,9 +163,8 @@ class Layout:
                 raise InputError(f"--scale {name} would do nothing: this run does not use {name}.")
         for column, last in self.number_columns.items():
             for binding in self.bindings.values():
-                differs = (binding.percent, FIELDS[binding.field].ratio) != (
-                    last.percent,
-                    FIELDS[last.field].ratio,
+                differs = (
+                    binding.percent != last.percent or FIELDS[binding.field].ratio != FIELDS[last.field].ratio
                 )
                 if binding.column == column and (differs or FIELDS[binding.field].kind == "label"):
                     raise InputError(f"Column {column!r} cannot be both {binding.field} and {last.field}.")

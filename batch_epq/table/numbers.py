@@ -65,9 +65,11 @@ def parse(text: pl.Series, decimal: str | None) -> Parsed:
     """Read text cells. With no `decimal` each is read by itself, and "1.200" is unreadable."""
     if decimal == ".":
         plain = text.cast(pl.Float64, strict=False)
-    else:  # a cell with the other mark fails the cast, and is left to the full grammar
-        swapped = text.str.replace_many([".", ","], ["?", "." if decimal else "?"])
-        plain = swapped.cast(pl.Float64, strict=False)
+    else:  # a cell with a point is left to the full grammar
+        swapped = text.str.replace(",", ".", literal=True) if decimal else text
+        plain = swapped.cast(pl.Float64, strict=False).set(
+            text.str.contains(".", literal=True).fill_null(False), None
+        )
     rows = (plain.is_null() & text.is_not_null()).arg_true()
     share, unreadable = plain.clear(len(text)), pl.repeat(False, len(text), eager=True)
     if len(rows):
