@@ -159,7 +159,7 @@ def test_diff(plans):
 
 @pytest.mark.parametrize("other", ["new.csv", "new.xlsx", "new.arrow"])
 def test_diff_across_formats(other):
-    table = items(code=[7, 8], site=["007", "007"], demand=[1200, 0])
+    table = items(code=[7, 8], site=["007", "=A"], demand=[1200, 0])
     found = diff(
         plan_file("old.parquet", table), plan_file(other, table), key=["code", "site"], threshold=1e-12
     )
@@ -183,6 +183,15 @@ def test_a_what_if_equals_solving_again():
     direct = diff("base.parquet", scale={"interest_rate": 3}, constants={"setup_cost": 90})
     assert direct.counts["changed"] > 500
     assert direct.changes.equals(diff("base.parquet", "dear.parquet").changes)
+
+
+def test_plans_that_cannot_be_solved_again_as_they_were(caplog):
+    with pytest.raises(InputError, match=r"written with --select, and lacks .*demand"):
+        explain(plan_file("cut.parquet", items(sku="a"), select=["sku", "lot_size"]))
+    assert (
+        explain(plan_file("plan.csv", items(sku="-B")), where={"sku": "-B"}).results["lot_size"] == ITEM_LOT
+    )
+    assert "Give the flags that made it" in caplog.text
 
 
 def test_a_plan_from_a_later_format_is_refused():

@@ -238,6 +238,45 @@ def test_a_limit_that_the_bounds_just_meet():
     assert set(plan(table, scale={"stock_budget": 1 - 1e-12})["status"]) == {"limit_infeasible"}
 
 
+def test_a_limit_just_met_leaves_items_that_use_none_of_it_on_their_grid():
+    table = items(
+        production_rate=np.inf,
+        min_lot=[100, None],
+        lot_multiple=[None, 50],
+        stock_weight=[1, 0],
+        stock_budget=50,
+    )
+    assert plan(table)["lot_size", "limited_by"].rows() == [(100, "stock_budget"), (400, "lot_multiple")]
+
+
+@pytest.mark.parametrize("rate", [0, 1e-12, 1e-9])
+@pytest.mark.parametrize("rules", [{}, {"min_lot": 10}, {"lot_multiple": 10}], ids=str)
+def test_free_storage_under_a_budget(rate, rules):
+    table = items(
+        holding_cost=0,
+        interest_rate=rate,
+        production_rate=np.inf,
+        max_lot=1000,
+        stock_weight=1,
+        stock_budget=100,
+        **rules,
+    )
+    assert plan(table)["lot_size", "cost_rate"].row(0) == pytest.approx((200, 900), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"stock_weight": 1, "stock_budget": 1e-155},
+        {"stock_weight": [1, 1e308], "stock_budget": 100},
+        {"setup_time": [0.01, 1e308], "max_utilisation": 0.5},
+    ],
+    ids=str,
+)
+def test_a_limit_beyond_float64_is_never_ignored(columns):
+    assert set(plan(items(**columns))["status"]) == {"not_converged"}
+
+
 def test_zero_costs_under_a_limit():
     stock = plan(items(holding_cost=[0, 2.5], max_lot=[5000, None], stock_weight=1, stock_budget=300))
     assert stock["max_inventory"].sum() / 2 == pytest.approx(300, rel=1e-9)
@@ -266,7 +305,7 @@ def test_each_group_gets_its_own_verdict():
     rows = [
         ("tight", 0.45, 0.01, 6000, "ok"),
         ("tight", 0.45, 0.01, 6000, "ok"),
-        ("tight", None, None, np.inf, "ok"),
+        ("tight", 0.7, None, np.inf, "ok"),
         ("tight", 0.9, 0.01, 100, "over_capacity"),
         ("tight", 0.45, None, 6000, "missing_value"),
         ("impossible", 0.1, 0.01, 6000, "limit_infeasible"),
@@ -283,7 +322,8 @@ def test_each_group_gets_its_own_verdict():
     assert result["cycle_time"][:2].to_list() == pytest.approx([0.4, 0.4])
     assert result["limited_by"][:3].to_list() == ["max_utilisation", "max_utilisation", None]
     assert (
-        result["problem"][5] == 'max_utilisation of line "impossible" is 0.1, and its use cannot go below 0.2'
+        result["problem"][5]
+        == 'max_utilisation of line "impossible" is 0.1, and no lots meet it: its use has a floor of 0.2'
     )
     assert "0.8 in one row and none in another" in result["problem"][6]
     assert result["problem"][8].startswith("line is blank")

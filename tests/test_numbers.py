@@ -36,7 +36,7 @@ def read(text, decimal):
         *((text, None, None) for text in ("", " ", "N/A", "-", "#N/A", "NaN", "null", "$ -", None)),
         *(
             (text, "unreadable", "unreadable")
-            for text in ("1,20,0", "1 2", "12 00", "5-6", "(-5)", "--5", "5k", "1_000")
+            for text in ("1,20,0", "1 2", "50¢", "12 00", "5-6", "(-5)", "--5", "5k", "1_000")
         ),
         *(
             (text, "unreadable", "unreadable")

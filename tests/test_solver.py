@@ -218,7 +218,7 @@ def test_broadcasting_and_masked_values():
 def test_cost_of_bad_rows_and_cycles():
     costs = cost_rate([1, 0, -1, nan, 1, 1, 1], [3, 3, 3, 3, 0, 9, -3], *PAPER[1:])
     assert_array_equal(costs[1:], [nan, nan, nan, 0, nan, nan])
-    assert cost_rate(inf, *PAPER) == pytest.approx(cost_rate(1e6, *PAPER))
+    assert cost_rate([1e6, 1e165, 1e308, inf], *PAPER) == pytest.approx(oracle.cost_rate(1e4, *PAPER))
     assert cost_rate(1, 3, 0, 36.5, 0.3, 9) + cost_rate(1, 3, 60.5, 0, 0.3, 9) == pytest.approx(costs[0])
 
 

@@ -75,6 +75,22 @@ def test_parts_that_cannot_be_joined(second, words):
         plan_of([part("a.parquet", items(code=2**60 + 1)), part("b.parquet", second)])
 
 
+def test_headers_may_differ_in_case_and_a_fill_supplies_an_absent_column():
+    shouted = catalogue().rename(str.upper)
+    shouted.write_excel("c.xlsx")
+    sources = [part("a.parquet", catalogue().with_columns(min_lot=1)), part("b.parquet", shouted), "c.xlsx"]
+    plan = plan_of([*sources, write("d.csv", shouted.write_csv())], fill={"min_lot": 0})
+    for rows in plan.iter_slices(3):
+        assert_is_clean_plan(rows)
+    assert plan.height == 12
+
+
+def test_a_float32_pack_means_the_same_beside_a_float64_part():
+    table = items(min_lot=400, max_lot=400, lot_multiple=0.1)
+    sources = [part("a.parquet", table.cast({"lot_multiple": pl.Float32})), part("b.parquet", table)]
+    assert plan_of(sources)["lot_size"].to_list() == [400, 400]
+
+
 def test_sources_that_are_refused():
     write("delta/_delta_log/0.json", "{}")
     Path("empty").mkdir()

@@ -77,6 +77,32 @@ def test_pandas_keeps_its_index_and_odd_columns():
     assert plan["lot_size"].iloc[0] == solve(**ITEM | {"holding_cost": 2.125}).lot_size
 
 
+def test_a_group_in_the_pandas_index_is_a_group():
+    table = items(site_id=["a", "b"], stock_weight=1, stock_budget=100).to_pandas().set_index("site_id")
+    plan = optimize(table)
+    assert plan["lot_size"].to_dict() == pytest.approx({"a": 250, "b": 250})
+    assert "site_id" not in plan.columns
+
+
+@pytest.mark.parametrize(
+    "demand",
+    [
+        pa.array([Decimal(1200)], pa.decimal256(50, 2)),
+        pa.RunEndEncodedArray.from_arrays([1], [1200]),
+        pd.arrays.SparseArray([1200.0]),
+        pd.array([1200], "int32[pyarrow]"),
+        pd.Categorical([1200]),
+        np.array([1200], ">f8"),
+        np.array([1200], np.longdouble),
+    ],
+    ids=lambda demand: type(demand).__name__,
+)
+def test_rare_types_of_arrow_and_pandas(demand):
+    columns = {name: [value] for name, value in ITEM.items()} | {"demand": demand}
+    table = pa.table(columns) if isinstance(demand, pa.Array) else pd.DataFrame(columns)
+    assert np.asarray(optimize(table)["lot_size"]).tolist() == [ITEM_LOT]
+
+
 def test_arrow_columns_are_untouched_and_results_are_plain():
     table = catalogue().to_arrow().append_column("when", pa.array([1, 2, 3], pa.time32("s")))
     plan = optimize(table.replace_schema_metadata({"k": "v"}), add=["iterations"], constants={"min_lot": 5})
@@ -127,7 +153,12 @@ def test_statuses_and_problems():
             'demand is blank; setup_cost "tbd" is not a number',
         ),
         ({"holding_cost": "(5)"}, "invalid_value", "holding_cost -5 is negative"),
-        ({"holding_cost": "25%"}, "invalid_value", 'holding_cost "25%" is a percentage, not an amount'),
+        (
+            {"holding_cost": "25%"},
+            "invalid_value",
+            'holding_cost "25%" is a percentage, not an amount'
+            + " (for a share of the unit cost, use --column carrying_rate=NAME)",
+        ),
         ({"setup_cost": "inf"}, "invalid_value", "setup_cost inf is infinite"),
         (
             {"interest_rate": "8"},
@@ -197,6 +228,23 @@ def test_headers(header, field, unit):
     assert field is None or headers.parse(header).unit == unit
 
 
+@pytest.mark.parametrize(
+    ("columns", "options", "words"),
+    [
+        ({"Pack size": 12}, {}, "--column lot_multiple="),
+        ({"Sales (000s)": 2}, {"columns": {"demand": "Sales (000s)"}}, "--scale demand="),
+        ({"Monthly usage": 5}, {"constants": {"demand": 5}}, "--unit demand=month"),
+        ({}, {"constants": {"interest_rate": "8%"}, "time_unit": "day"}, "--unit interest_rate=year"),
+        ({"unit_cost": 5}, {"constants": {"carrying_rate": "25%"}}, "--ignore holding_cost"),
+        ({"setup_hours": 1, "max_utilisation": 85}, {}, "--percent max_utilisation"),
+        ({"setup_hours": 1, "max_utilisation": 0.9, "line": ["L1", "l1"]}, {}, "differ only in case"),
+    ],
+)
+def test_a_likely_slip_gets_a_notice(columns, options, words, caplog):
+    optimize(items(**columns), **options)
+    assert words in caplog.text
+
+
 def test_symbols_as_headers():
     assert lot_of(items().rename(dict(zip(ITEM, "DHKrS", strict=True)))) == ITEM_LOT
 
@@ -225,6 +273,9 @@ def test_the_mapping_and_notices_are_logged(caplog, capsys):
         (items(), {"constants": {"interest_rate": 8}}, "--percent interest_rate"),
         (items(**{"Share %": 5}), {"columns": {"holding_cost": "Share %"}}, "is a percentage"),
         (items(sales_3_months=5), {"columns": {"demand": "sales_3_months"}}, "--unit demand"),
+        (items(per_shift=5), {"columns": {"demand": "per_shift"}}, "--unit demand"),
+        (items(**{"Bi-weekly sales": 5}), {"columns": {"demand": "Bi-weekly sales"}}, "--unit demand"),
+        (items().rename({"interest_rate": "WACC (%)"}), {}, "means 8%, add --scale interest_rate=100"),
         (items(demand="1.200"), {}, "--decimal"),
         ([ITEM], {}, "not list"),
     ],
@@ -345,6 +396,7 @@ def test_settings_are_frozen_hashable_and_picklable():
         {"add": ["everything"]},
         {"days_per_year": 0},
         {"keep_within": 5},
+        {"scale": {"demand": "+10%"}},
         {"max_rejected": 0.05},
         {"power_of_two": "no"},
         {"encoding": "base64"},

@@ -33,7 +33,7 @@ def test_the_sheet_and_header_are_found():
 
 
 def test_two_likely_sheets_need_a_choice():
-    workbook({"North": [NAMES, ROWS[0]], "South": [NAMES, *ROWS]})
+    workbook({"North": [NAMES, ROWS[0]], "South": [[*NAMES, "MOQ"], *ROWS]})
     with pytest.raises(InputError, match=r"'North' and 'South'.*--sheet"):
         plan_of("in.xlsx")
     assert [plan_of("in.xlsx", sheet=sheet).height for sheet in ("south", 1, "2")] == [3, 1, 3]
@@ -72,6 +72,15 @@ def test_errors_dates_and_uncomputed_formulas_are_not_blanks():
     plan = plan_of(workbook({"S": [[*ITEM, "min_lot"], *([*ITEM.values(), cell] for cell in cells)]}))
     assert plan["status"].to_list() == ["invalid_value"] * 4 + ["ok"] * 2
     assert plan["problem"][0] == 'min_lot "#DIV/0!" is not a number'
+
+
+def test_a_merged_cell_holds_for_each_of_its_rows():
+    book = openpyxl.load_workbook(
+        workbook({"S": [[*ITEM, "MOQ"], [*ITEM.values(), 1000], *[list(ITEM.values())] * 3]})
+    )
+    book.active.merge_cells("F2:F4")
+    book.save("in.xlsx")
+    assert plan_of("in.xlsx")["lot_size"].to_list() == [1000, 1000, 1000, ITEM_LOT]
 
 
 def test_other_columns_keep_their_types():

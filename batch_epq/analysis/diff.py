@@ -1,10 +1,11 @@
 """`diff`: what changed between two plans."""
 
 import logging
+import math
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -52,6 +53,7 @@ class Diff:
     old_stock: float | None
     new_stock: float | None
     like_for_like: float
+    _what_if: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         totals = [("", "old", "new", "change", "")]
@@ -61,6 +63,7 @@ class Diff:
             ("average stock", self.old_stock, self.new_stock, number),
         ):
             if old is not None and new is not None:
+                new = old if math.isclose(old, new, rel_tol=1e-13) else new
                 totals.append(
                     (
                         label,
@@ -76,6 +79,7 @@ class Diff:
             )
         tally = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in self.counts.items() if n)
         lines = [
+            *(f"What if {brief(change)}" for change in self._what_if),
             f"Items: {tally or 'none'}. A lot has changed if it moved by over {percent(self.threshold)}.",
             "",
             *columns(totals, "<>>>>"),
@@ -151,8 +155,12 @@ def diff(
         if not key:
             raise InputError("Name the columns that identify an item, such as --key sku.")
         source = old if new is None else new
-        after = _solved_again(source, chosen, key, cleanup) if what_if else open_plan(source, chosen, cleanup)
-        difference = _compare(before, after, key, share)
+        after, changed = (
+            _solved_again(source, chosen, key, cleanup)
+            if what_if
+            else (open_plan(source, chosen, cleanup), ())
+        )
+        difference = replace(_compare(before, after, key, share), _what_if=changed)
     if destination is not None:
         with Output(
             os.fspath(destination), difference.changes.schema, chosen, rows=difference.changes.height
@@ -162,7 +170,10 @@ def diff(
     return difference
 
 
-def _solved_again(source: PlanSource, settings: Settings, key: Sequence[str], cleanup: ExitStack) -> Plan:
+def _solved_again(
+    source: PlanSource, settings: Settings, key: Sequence[str], cleanup: ExitStack
+) -> tuple[Plan, tuple[str, ...]]:
+    """The plan under other values, and how each of them was understood."""
     refusal = InputError(
         "--set and --scale need a Parquet plan, which records its settings. Or solve with them, and "
         "compare the two plans."
@@ -176,7 +187,12 @@ def _solved_again(source: PlanSource, settings: Settings, key: Sequence[str], cl
     passes.settle_limits()
     kept = [*(Layout.find(name, passes.layout.columns, "--key") for name in key), *_COMPARED, "max_inventory"]
     table = pl.concat(planned.frame[kept] for planned in passes.planned())
-    return Plan("the what-if plan", table.lazy(), passes.layout.resolved())
+    changed = (
+        f"{name} is {text}"
+        for name, text in passes.layout.mapping.items()
+        if name in (*settings.constants, *settings.scale)
+    )
+    return Plan("the what-if plan", table.lazy(), passes.layout.resolved()), tuple(changed)
 
 
 def _side(

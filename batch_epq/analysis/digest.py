@@ -38,6 +38,10 @@ class Digest:
         self.table, self.schema = plan.table, plan.table.collect_schema()
         self.made_with = settings_of(plan.recorded) if plan.recorded else settings
         self.time_unit = self.made_with.time_unit
+        if settings.time_unit not in (None, self.time_unit):
+            raise InputError(
+                f"{plan.name} is per {self.time_unit}. For another --time-unit, solve again with it."
+            )
         self.days_per_unit = float(days_in(self.time_unit, self.made_with)) if self.time_unit else None
         inputs = [name for name in self.schema if name not in RESULT_COLUMNS]
         self.key = key_columns(

@@ -13,7 +13,7 @@ from ..core.numpy_engine import iterates
 from ..core.sensitivity import classic_lot
 from ..core.solver import cost_rate
 from ..files.catalogue import Sources
-from ..files.flatten import flat
+from ..files.flatten import flat, unguarded
 from ..job.passes import Passes
 from ..table.fields import FIELDS
 from ..table.groups import Verdicts
@@ -77,7 +77,7 @@ def _find(passes: Passes, where: Mapping[str, object], name: str) -> tuple[pl.Da
 
 
 def _equals(column: pl.Series, value: str) -> pl.Series:
-    same = flat(column).cast(pl.String).str.strip_chars() == value.strip()
+    same = unguarded(flat(column).cast(pl.String)).str.strip_chars() == value.strip()
     if column.dtype.is_float() or column.dtype.is_decimal():
         same |= column.cast(pl.Float64) == pl.Series([value]).cast(pl.Float64, strict=False)
     return same

@@ -1,5 +1,6 @@
 """Opening a plan, and solving one again with the settings that made it."""
 
+import logging
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, fields, replace
@@ -10,6 +11,8 @@ import polars as pl
 from .._errors import InputError
 from ..files.catalogue import Catalogue, Sources, as_list
 from ..files.columnar import Scanned
+from ..files.delimited import Delimited
+from ..files.flatten import unguarded
 from ..files.part import Part, reading
 from ..files.plan_metadata import recorded_settings
 from ..files.stray_rows import TOTALS_PROBLEM
@@ -19,6 +22,7 @@ from ..table.cells import BROKEN_ROW, hidden
 from ..table.fields import FIELDS, RESULT_COLUMNS
 from ..table.settings import Settings, SettingsLike, combine
 
+log = logging.getLogger("batch_epq")
 _TEXT_RESULTS = ("status", "problem", "limited_by")
 _ABOUT_THE_CATALOGUE = ("select", "encoding", "separator", "sheet", "header_row")
 
@@ -77,6 +81,8 @@ def _scan(part: Part, settings: Settings) -> pl.LazyFrame:
         table = pl.concat([part.schema.to_frame(), *part.frames()], how="diagonal")
     if BROKEN_ROW in table.columns and len(broken := table[BROKEN_ROW].drop_nulls()):
         raise InputError(f"{part.name}: {broken[0]}")
+    if isinstance(part, Delimited):
+        table = pl.DataFrame({column.name: unguarded(column) for column in table})
     # A plan that went through a spreadsheet may have come back with other marks in its numbers.
     results = [table[name] for name in RESULT_COLUMNS if name in table.columns and name not in _TEXT_RESULTS]
     text = [column for column in results if column.dtype == pl.String]
@@ -152,7 +158,18 @@ def passes_over(
     recorded = _record(catalogue, given)
     inputs = [name for name in catalogue.columns if name not in RESULT_COLUMNS]
     if recorded is None:
-        return Passes(catalogue, given, inputs if "present_value" in catalogue.columns else None)
+        if not {"lot_size", "status"} <= set(catalogue.columns):
+            return Passes(catalogue, given)
+        log.warning(
+            "This plan does not record its settings, as Parquet would. Give the flags that made it, or "
+            "the lots will differ."
+        )
+        return _Replay(catalogue, given, inputs)
+    if lost := [column for column in recorded.get("columns", {}).values() if column not in inputs]:
+        raise InputError(
+            f"The plan was written with --select, and lacks {', '.join(lost)}. Use its catalogue, or "
+            "solve again without --select."
+        )
     default = Settings()
     changes = {
         o.name: getattr(given, o.name)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Items
+from .arrays import Floats, Items, take
 from .newton import shares
 from .special import SERIES_RANGE, phi, phi_psi
 
 # Taylor coefficients of φ(−x), highest power first. They cover x ≤ _SHORT_RANGE.
 _PHI_FALLING = tuple((-1) ** power / factorial(power + 1) for power in reversed(range(13)))
 _SHORT_RANGE = 0.25
+_ENDLESS = 1e3
 
 
 class Curve(NamedTuple):
@@ -49,6 +50,8 @@ def cost_at(t: Floats, curve: Curve) -> Floats:
     stock *= g
     stock += K / t
     stock /= discount
+    if len(endless := long[rho[long] * x[long] > _ENDLESS]):  # N would underflow
+        stock[endless] = endless_cost(take(curve, endless))
     return stock
 
 

@@ -108,6 +108,8 @@ def _apply(
 
     put(out[:6], slice(None), describe(cycle, lot, cost, items.interest_rate, curve.rho, curve.a))
     representable = newton.fits(cycle, cost, demand, items.interest_rate, curve.a) & (cost < np.inf)
+    if current_cost is not None:
+        representable &= current_cost != np.inf
     out.status[sound & ~representable] = Status.NOT_CONVERGED
     lotless = np.flatnonzero(out.status > 0)
     mark_unsolved(out, lotless, out.status[lotless])

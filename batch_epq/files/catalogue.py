@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from .._errors import InputError
-from ..table.cells import BROKEN_ROW, HIDDEN, check_types, hidden, is_text, parse_text
+from ..table.cells import BROKEN_ROW, HIDDEN, as_float64, check_types, hidden, is_text, parse_text
 from ..table.layout import Layout
 from ..table.settings import PathLike, Settings
 from . import store
@@ -18,7 +18,7 @@ from .decimal_mark import decimal_of
 from .opening import open_part
 from .part import BATCH_ROWS, Part, reading
 from .paths import Found, find_files, is_remote
-from .stray_rows import check_no_units_row, mark_totals
+from .stray_rows import check_units, mark_totals
 
 Sources = PathLike | Sequence[PathLike]
 log = logging.getLogger("batch_epq")
@@ -52,6 +52,10 @@ class Catalogue:
         self.files += remote.values()
         self._stamps = self._stamp()
         self.parts = [open_part(file.path, settings, cleanup) for file in self.files]
+        _agree_on_spelling(self.parts)
+        for part in self.parts[:_PARTS_DESCRIBED]:
+            if part.description:
+                log.info("Reading %s: %s", part.name, part.description)
         self._schemas = [
             {**part.schema, **{key: pl.String() for key in file.partitions if key not in part.schema}}
             for part, file in zip(self.parts, self.files, strict=True)
@@ -64,13 +68,16 @@ class Catalogue:
         """Settle each file's decimal mark, and `schema`: that of the batches, less their hidden columns."""
         self._layout, self._decimals = layout, list[str | None]()
         for position, (part, schema) in enumerate(zip(self.parts, self._schemas, strict=True)):
-            if absent := [name for name in layout.field_columns if name not in schema]:
-                raise InputError(
-                    f"{part.name} has no column {absent[0]!r}, which the other inputs have. Give them "
-                    "the same headers, or solve it apart."
-                )
+            for binding in layout.bindings.values():
+                if binding.column not in (None, *schema) and binding.value is None:
+                    raise InputError(
+                        f"{part.name} has no column {binding.column!r}, which other inputs have. Give "
+                        "them the "
+                        f"same headers, or add --fill {binding.field}=VALUE."
+                    )
             numeric = [name for name in layout.number_columns if name in part.schema]
             part.as_fields(numeric)
+            check_units(dict(zip(part.schema, part.over_header, strict=False)), layout, f"{part.name}: over")
             if part.untyped:
                 flat = (
                     name for name in numeric if not schema[name].is_nested() and schema[name] != pl.Boolean
@@ -79,8 +86,8 @@ class Catalogue:
             check_types(layout, pl.Schema(schema))
             decimal, why = decimal_of(part, numeric, layout)
             self._decimals.append(decimal)
-            if (said := ", ".join(filter(None, (part.description, why)))) and position < _PARTS_DESCRIBED:
-                log.info("Reading %s: %s", part.name, said)
+            if why and position < _PARTS_DESCRIBED:
+                log.info("Numbers in %s have a %s", part.name, why)
         self.schema = pl.Schema({name: self._common_type(name) for name in self.columns})
 
     def batches(self, columns: Collection[str] | None = None) -> Iterator[pl.DataFrame]:
@@ -111,8 +118,13 @@ class Catalogue:
         try:
             with reading(part.name):
                 for position, frame in enumerate(part.frames(plain, columns)):
-                    if part.is_sheet and not position:
-                        check_no_units_row(frame, self._layout, part.name)
+                    if part.is_sheet and frame.height and not position:
+                        first = {
+                            name: frame[name][0]
+                            for name in self._layout.number_columns
+                            if name in frame.columns
+                        }
+                        check_units(first, self._layout, f"{part.name}: under")
                     yield frame
         except (InputError, OSError):
             self._check_unchanged()  # a file that fails because it is being rewritten is no wrong input
@@ -153,10 +165,12 @@ class Catalogue:
             )
         frame = parse_text(frame, layout, decimal, in_place=part.untyped)
         if part.is_sheet:
-            frame = mark_totals(frame, part.schema.names()[0])
+            frame = mark_totals(frame, [name for name in part.schema if name not in layout.number_columns])
         columns = [column for column in frame if column.name.startswith(HIDDEN)]
         for name, dtype in schema.items():
             column = frame[name]
+            if name in layout.number_columns and column.dtype.is_float() and column.dtype != dtype:
+                column = as_float64(column, layout.number_columns[name])
             if name in layout.number_columns and is_text(dtype) and not is_text(column.dtype):
                 # It is about to become text, and must not be read back by some decimal mark.
                 columns = [kept for kept in columns if kept.name != hidden("number", name)]
@@ -168,6 +182,15 @@ class Catalogue:
 
     def _conform_empty(self, schema: dict[str, Any]) -> pl.DataFrame:
         return parse_text(pl.DataFrame(schema=schema), self._layout, ".", in_place=False)
+
+
+def _agree_on_spelling(parts: list[Part]) -> None:
+    """Headers of different files that differ in case or outer spaces are one column, spelled as at first."""
+    spelling: dict[str, str] = {}
+    for part in parts:
+        usual = {name: spelling.setdefault(name.strip().casefold(), name) for name in part.schema}
+        if list(usual) != list(usual.values()) and len(set(usual.values())) == len(usual):
+            part.rename(list(usual.values()))
 
 
 def _total(counts: list[int | None]) -> int | None:

@@ -18,6 +18,10 @@ class Scanned(Part):
         self.name, self.scan, self.schema = name, scan, scan.collect_schema()
         self.rows = self.estimated_rows = scan.select(pl.len()).collect().item()
 
+    def rename(self, names: list[str]) -> None:
+        self.scan = self.scan.rename(dict(zip(self.schema, names, strict=True)))
+        super().rename(names)
+
     def frames(
         self, plain: Collection[str] = (), columns: Collection[str] | None = None
     ) -> Iterator[pl.DataFrame]:

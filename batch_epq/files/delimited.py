@@ -42,6 +42,7 @@ class Delimited(Part):
         self.schema = pl.Schema(
             dict.fromkeys(distinct(h if h.strip() else "" for h in dialect.header), pl.String())
         )
+        self.over_header = dialect.over_header
         self.usual_decimal = "." if dialect.separator == "," else None
         if size and size > len(head):
             self.estimated_rows = size * head.count(b"\n", 0, 2**20) // min(len(head), 2**20)

@@ -26,6 +26,7 @@ class Dialect(NamedTuple):
     header_line: int
     lines_before_data: int
     cells: int  # in each row; more than the header has where every row ends in separators
+    over_header: Sequence[str] = ()
 
 
 def header_score(cells: Sequence[str], settings: Settings) -> int:
@@ -106,5 +107,12 @@ def _read_with(
         usual = widths.most_common(1)[0][0]
         if usual >= named and not any("".join(row[cells:]).strip() for row in data if len(row) == usual):
             cells = usual
-    dialect = Dialect(mark, header[:cells], skipped + ends[at] + 1, skipped + ends[at + 1], cells)
+    dialect = Dialect(
+        mark,
+        header[:cells],
+        skipped + ends[at] + 1,
+        skipped + ends[at + 1],
+        cells,
+        rows[at - 1] if at else (),
+    )
     return (score, widths[cells] + 1 if cells > 1 else 0, cells), dialect

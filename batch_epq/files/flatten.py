@@ -40,6 +40,11 @@ def guarded(text: pl.Series) -> pl.Series:
     ).to_series()
 
 
+def unguarded(text: pl.Series) -> pl.Series:
+    """The text that `guarded` was given."""
+    return text.alias("value").str.replace(f"^'({_FORMULA[1:]})", "${1}").alias(text.name)
+
+
 def _to_json(value: Any) -> str:
     plain = value.to_list() if isinstance(value, pl.Series) else value
     return json.dumps(

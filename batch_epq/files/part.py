@@ -3,7 +3,7 @@
 import re
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 import polars as pl
@@ -24,9 +24,13 @@ class Part(ABC):
     estimated_rows: int | None = None
     untyped = False  # its field columns are written as the numbers that were read
     is_sheet = False  # laid out by a person, so it may have rows that are not items
+    over_header: Sequence[str] = ()  # the row above the header, cell by column
     usual_decimal: str | None = None  # the mark to assume where no cell tells
     has_metadata = False  # it may be a plan that records its settings
     description = ""  # what was detected
+
+    def rename(self, names: list[str]) -> None:
+        self.schema = pl.Schema(zip(names, self.schema.values(), strict=True))
 
     def as_fields(self, names: Collection[str]) -> None:  # noqa: B027
         """Hear which columns hold a run's numbers, before any frame is asked for."""

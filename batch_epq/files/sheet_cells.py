@@ -20,6 +20,7 @@ MAX_CELLS = 50_000_000
 NO_STORED_VALUE = "#FORMULA WITH NO STORED VALUE"
 _PERCENT_FORMATS = {"9", "10"}  # Excel's own
 _TAG = r"<(?:\w+:)?"
+_MERGED = re.compile(r"""mergeCell\s+ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)""")
 _TOKEN = rf"(?s){_TAG}row\b[^>]*>|{_TAG}c\b[^>]*/>|{_TAG}c\b[^>]*>.*?</(?:\w+:)?c>"
 
 
@@ -80,6 +81,18 @@ def scan_cells(name: str, archive: ZipFile, member: str) -> pl.DataFrame:
     return cells
 
 
+def merged_down(archive: ZipFile, member: str) -> list[tuple[int, int, int]]:
+    """The column, first row and last row (from 0) of each range of merged cells."""
+    ranges = (
+        r for text in _whole_rows(archive, member) if "mergeCell" in text for r in _MERGED.findall(text)
+    )
+    return [(_column_number(letters) - 1, int(top) - 1, int(bottom) - 1) for letters, top, bottom in ranges]
+
+
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters[:6])))
+
+
 def _whole_rows(archive: ZipFile, member: str) -> Iterator[str]:
     rest = b""
     with archive.open(member) as stream:
@@ -111,10 +124,7 @@ def _describe(text: str, percent_styles: list[str]) -> pl.DataFrame:
         formula=token.str.contains(rf"{_TAG}f\b"),
         inline=token.str.contains(rf"{_TAG}is\b"),
     )
-    places = {
-        letters: sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters[:6])))
-        for letters in parts["letters"].drop_nulls().unique()
-    }
+    places = {letters: _column_number(letters) for letters in parts["letters"].drop_nulls().unique()}
     kind, value = pl.col("kind"), pl.col("value")
     uncomputed = pl.col("formula") & value.is_null() & (kind == "n")
     return parts.select(

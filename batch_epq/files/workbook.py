@@ -1,11 +1,13 @@
 """Reading an Excel workbook: its sheet, its header row, and its cells' stored values."""
 
 from collections.abc import Collection, Iterator
+from itertools import compress
 from typing import NamedTuple
 from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile, ZipFile
 
 import fastexcel
+import numpy as np
 import polars as pl
 
 from .._errors import InputError, unknown
@@ -14,7 +16,7 @@ from ..table.headers import distinct
 from ..table.settings import Settings
 from .dialect import HEADER_SEARCH_ROWS, find_header
 from .part import BATCH_ROWS, Part, first_line
-from .sheet_cells import check_size, scan_cells, sheet_members
+from .sheet_cells import check_size, merged_down, scan_cells, sheet_members
 
 
 class _Sheet(NamedTuple):
@@ -34,23 +36,37 @@ class Workbook(Part):
             with ZipFile(path) as archive:
                 check_size(name, archive)
                 sheet = _choose_sheet(name, archive, fastexcel.read_excel(path), settings)
+                merged = merged_down(archive, sheet_members(archive)[sheet.name][0])
         except (BadZipFile, KeyError, ParseError, RuntimeError, fastexcel.FastExcelError) as error:
             raise InputError(f"Cannot read {name} as an .xlsx workbook: {first_line(error)}") from error
         self.description = f"sheet {sheet.name!r}, header in row {sheet.header_row + 1}"
 
         found = sheet.cells.partition_by("column", as_dict=True)
-        columns = []
+        columns, over = [], {}
         for position, text in sheet.text.items():
             cells = _aligned(text, found.get((position,), sheet.cells.clear()))
+            source = np.arange(cells.height)  # a merged cell's value holds for each of its rows
+            for _, top, bottom in (
+                span for span in merged if span[0] == position and span[1] > sheet.header_row
+            ):
+                source[top : bottom + 1] = top
+            cells = cells[source]
+            over[position] = (sheet.header_row and cells["text"][sheet.header_row - 1]) or ""
             header = cells.slice(sheet.header_row, 1).select(_as_text()).item() or ""
             columns.append((header if header.strip() else "", cells.slice(sheet.header_row + 1)))
-        columns = [(header, cells) for header, cells in columns if header or cells["filled"].any()]
+        used = [bool(header) or cells["filled"].any() for header, cells in columns]
+        columns, self.over_header = list(compress(columns, used)), list(compress(over.values(), used))
         filled = pl.select(pl.any_horizontal(cells["filled"] for _, cells in columns)).to_series()
         names = distinct(header for header, _ in columns)
         self._cells = {name: cells.filter(filled) for name, (_, cells) in zip(names, columns, strict=True)}
         self._typed = pl.DataFrame({name: _typed(cells) for name, cells in self._cells.items()})
         self.schema, self.rows = self._typed.schema, self._typed.height
         self.estimated_rows = self.rows
+
+    def rename(self, names: list[str]) -> None:
+        super().rename(names)
+        self._cells = dict(zip(names, self._cells.values(), strict=True))
+        self._typed.columns = names
 
     def as_fields(self, names: Collection[str]) -> None:
         """Give these columns as their text cells, with their number cells beside them."""
@@ -82,7 +98,8 @@ def _choose_sheet(name: str, archive: ZipFile, reader: fastexcel.ExcelReader, se
     if not sheets:
         raise InputError(f"{name} is empty: it has no header row. Check --sheet and --header-row.")
     best = max(sheets, key=lambda sheet: (sheet.score, sheet.cells.height))
-    if best.score and len(rivals := [sheet.name for sheet in sheets if sheet.score == best.score]) > 1:
+    rivals = [sheet.name for sheet in sheets if 2 * sheet.score > best.score]
+    if len(rivals) > 1:
         raise InputError(
             f"Sheets {' and '.join(map(repr, rivals))} of {name} could each be the catalogue. Choose "
             "one with --sheet."

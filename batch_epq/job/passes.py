@@ -34,6 +34,8 @@ class Passes:
         """Each batch, with what the shared limit decided for its rows."""
         first = 0
         for frame in self.frames():
+            if not first:
+                Inputs(frame, self.layout).check_percentages()
             verdicts = self.verdicts.of_rows(first, frame.height) if self.verdicts else None
             if verdicts and len(verdicts.lots) != frame.height:
                 raise OSError(_CHANGED)

@@ -1,6 +1,5 @@
 """`run`: solve a catalogue from files to a file, and publish it only if it is whole and passes the gate."""
 
-import logging
 import os
 import time
 from collections.abc import Callable
@@ -17,14 +16,12 @@ from ..files.documents import Document, staged_document
 from ..files.output import Output, format_of
 from ..files.paths import check_apart
 from ..files.plan_metadata import metadata_for
-from ..table.fields import LINE
 from ..table.settings import PathLike, Settings, SettingsLike, combine, is_percentage
 from .passes import Passes
 from .summary import GateError, Summary, exit_code_of
 from .tally import Tally, key_columns, limit_use
 
 Progress = Callable[[int, int | None], object]
-log = logging.getLogger("batch_epq")
 
 
 def run(
@@ -114,7 +111,9 @@ class _Job:
                 rejects = cleanup.enter_context(Output(self.outputs["--rejects"], passes.schema, settings))
 
             passes.settle_limits()
-            self._note_limits(passes)
+            if passes.verdicts:
+                self.known["shared_limit"] = limit_use(passes.verdicts)
+                self.known["notices"] += tuple(passes.verdicts.notices)
             for planned in passes.planned():
                 self.tally.add(planned)
                 frame = planned.frame
@@ -151,17 +150,6 @@ class _Job:
             **self.tally.figures(),
             **self.known,
         )
-
-    def _note_limits(self, passes: Passes) -> None:
-        if verdicts := passes.verdicts:
-            self.known["shared_limit"] = limit_use(verdicts)
-            if verdicts.kind is LINE and (verdicts.groups.filter("limited")["limit"] > 1).any():
-                notice = (
-                    "A max_utilisation is above 1, which is over 100%. If 85 means 85%, add --percent "
-                    "max_utilisation."
-                )
-                log.warning(notice)
-                self.known["notices"] += (notice,)
 
 
 def _refusal(tally: Tally, settings: Settings) -> str | None:

@@ -10,6 +10,10 @@ from . import headers
 from .fields import FIELDS, LINE
 from .settings import Settings, days_in, is_percentage, to_number
 
+_ODD_PERIODS = {"bi", "semi", "half", "biweekly", "semiannual", "fortnight", "fortnightly", "shift", "period"}
+_ODD_PERIODS |= {"sec", "secs", "second", "seconds"}
+_THOUSANDS = re.compile(r"\b000|\bthousand|\bmillion|[(\[][$€£]?k[$€£]?[)\]]|¢", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Binding:
@@ -71,6 +75,10 @@ def bind(name: str, column: str | None, settings: Settings, notice: Callable[[st
         and unit != "year"
     ):
         notice(f"{name} is {value} per {unit}. If that is a yearly rate, add --unit {name}=year.")
+    if column and _THOUSANDS.search(column) and name not in settings.scale:
+        notice(
+            f"The numbers in {column!r} are read as they stand. To multiply them, add --scale {name}=FACTOR."
+        )
     factor = 1 / factor if spec.kind == "duration" else factor
     return Binding(name, column, value, unit, percent, factor, to_number(settings.scale.get(name, 1)), most)
 
@@ -79,9 +87,14 @@ def _unit_of(name: str, column: str | None, settings: Settings) -> str:
     if name in settings.units:
         return settings.units[name]
     said = headers.parse(column or "")
-    counted = any(re.fullmatch(r"\d{1,3}", word) for word in said.words)  # "sales 3 months"
-    if (said.is_rate or said.is_duration) and (counted or not said.unit):
-        raise InputError(f"The period of column {column!r} is unclear. Add --unit {name}=UNIT.")
+    counted = any(re.fullmatch(r"[1-9]\d{0,2}", word) for word in said.words)  # "sales 3 months"
+    if _ODD_PERIODS.intersection(said.words) or (
+        (said.is_rate or said.is_duration) and (counted or not said.unit)
+    ):
+        raise InputError(
+            f"The period of column {column!r} is unclear. Add --unit {name}=UNIT, and for a period that is "
+            f"not a whole unit also --scale {name}=FACTOR."
+        )
     unit = said.unit or settings.time_unit
     if not unit and FIELDS[name].kind == "duration":
         source = f"{name} (column {column!r})" if column else name

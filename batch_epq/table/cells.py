@@ -31,7 +31,7 @@ def is_text(dtype: pl.DataType) -> bool:
 
 def check_types(layout: Layout, schema: pl.Schema) -> None:
     for binding in layout.bindings.values():
-        if binding.column is None:
+        if binding.column is None or binding.column not in schema:
             continue
         dtype = schema[binding.column]
         if FIELDS[binding.field].kind == "label":
@@ -39,9 +39,10 @@ def check_types(layout: Layout, schema: pl.Schema) -> None:
         else:
             usable = dtype.is_numeric() or is_text(dtype) or dtype == pl.Null
         if not usable:
+            mend = "Convert it to a number of days" if dtype == pl.Duration else "Convert it"
             raise InputError(
-                f"Column {binding.column!r} holds {dtype}, which cannot be {binding.field}. "
-                f"Name another with --column {binding.field}=NAME, or use --set or --ignore."
+                f"Column {binding.column!r} holds {dtype}, which cannot be {binding.field}. {mend}, or name "
+                f"another with --column {binding.field}=NAME."
             )
 
 
@@ -97,6 +98,12 @@ class Cells(NamedTuple):
     percent: Mask | None
 
 
+def as_float64(column: pl.Series, binding: Binding) -> pl.Series:
+    if column.dtype in (pl.Float32, pl.Float16) and binding.field in (*RULE_FIELDS, "current_lot"):
+        column = column.cast(pl.String)  # a pack of 0.1 is not one of 0.10000000149
+    return column.cast(pl.Float64)
+
+
 def read_cells(frame: pl.DataFrame, binding: Binding) -> Cells:
     """A numeric field's cells, from a frame that `parse_text` has seen."""
     if binding.column is None:
@@ -104,9 +111,7 @@ def read_cells(frame: pl.DataFrame, binding: Binding) -> Cells:
     column = frame[binding.column]
     if (parsed := frame.get_column(hidden("number", column.name), default=None)) is not None:
         column = parsed if is_text(column.dtype) else column
-    if column.dtype in (pl.Float32, pl.Float16) and binding.field in (*RULE_FIELDS, "current_lot"):
-        column = column.cast(pl.String)  # a pack of 0.1 is not one of 0.10000000149
-    number = column.cast(pl.Float64).to_numpy()
+    number = as_float64(column, binding).to_numpy()
     unread = frame.get_column(hidden("unread", binding.column), default=None)
     percent = frame.get_column(hidden("percent", binding.column), default=None)
     if unread is not None and unread.null_count() == len(unread):

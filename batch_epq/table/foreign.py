@@ -1,5 +1,6 @@
 """Arrow and pandas tables. Only the fields are converted, so every other column comes back untouched."""
 
+from collections.abc import Collection
 from importlib.util import find_spec
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from .cells import hidden
+from .headers import match
 from .layout import Layout
 
 
@@ -15,8 +17,20 @@ def _with_height(columns: list[pl.Series], height: int) -> pl.DataFrame:
 
 
 def arrow_fields(table: Any, layout: Layout) -> pl.DataFrame:
-    columns = [pl.Series(name, table.column(layout.columns.index(name))) for name in layout.field_columns]
+    columns = [_from_arrow(name, table.column(layout.columns.index(name))) for name in layout.field_columns]
     return _with_height(columns, table.num_rows)
+
+
+def _from_arrow(name: str, column: Any) -> pl.Series:
+    import pyarrow as pa
+
+    if pa.types.is_run_end_encoded(column.type):
+        import pyarrow.compute as pc
+
+        column = pc.run_end_decode(column)
+    if pa.types.is_decimal256(column.type):  # which Polars cannot hold; by way of text it rounds rightly
+        column = column.cast(pa.string()).cast(pa.float64())
+    return pl.Series(name, column)
 
 
 def with_arrow_results(table: Any, results: pl.DataFrame, layout: Layout) -> Any:
@@ -36,6 +50,14 @@ def with_arrow_results(table: Any, results: pl.DataFrame, layout: Layout) -> Any
     return type(table).from_arrays(list(arrays), schema=pa.schema(fields, table.schema.metadata))
 
 
+def with_index_fields(table: Any, named: Collection[str]) -> Any:
+    """The table with those levels of its index that may be fields as columns too, at its end."""
+    levels = (name for name in table.index.names if isinstance(name, str) and name not in table.columns)
+    return table.assign(
+        **{name: table.index.get_level_values(name) for name in levels if match(name) or name in named}
+    )
+
+
 def pandas_fields(table: Any, layout: Layout) -> pl.DataFrame:
     columns = []
     for name in layout.field_columns:
@@ -48,17 +70,29 @@ def pandas_fields(table: Any, layout: Layout) -> pl.DataFrame:
 def _from_pandas(name: str, column: Any, is_number: bool) -> list[pl.Series]:
     import pandas as pd
 
-    if column.dtype != object and not isinstance(column.dtype, pd.CategoricalDtype) and find_spec("pyarrow"):
-        return [pl.Series(name, column, nan_to_null=True)]
-    if isinstance(column.dtype, np.dtype) and column.dtype != object:
+    dtype = column.dtype
+    if isinstance(dtype, pd.ArrowDtype):
+        return [_from_arrow(name, column.array.__arrow_array__())]
+    if dtype.kind in "fiu" and (is_number or isinstance(dtype, np.dtype)):
+        wanted = (
+            np.float32
+            if str(dtype).lower() == "float32"
+            else np.float64
+            if is_number or dtype.kind == "f"
+            else np.int64
+        )
+        return [pl.Series(name, column.to_numpy(wanted, **({"na_value": np.nan} if is_number else {})))]
+    if dtype.kind in "bmM" and isinstance(dtype, np.dtype):
         return [pl.Series(name, column.to_numpy())]
+    if isinstance(dtype, pd.StringDtype) and find_spec("pyarrow"):
+        return [pl.Series(name, column, nan_to_null=True)]
     cells = column.astype(object)
     text = pl.Series(name, cells.astype(str).to_numpy(object).tolist(), pl.String, strict=False)
     text = text.scatter(np.flatnonzero(cells.isna()), None)
     if not is_number:
         return [text]
     # As in a workbook, a cell that is a number already owes nothing to the decimal mark.
-    is_text = cells.map(type).isin([str, bool]).to_numpy()
+    is_text = cells.map(type).isin([str, bool, complex]).to_numpy()
     stored = pd.to_numeric(cells.mask(is_text), errors="coerce").to_numpy(np.float64, na_value=np.nan)
     numbers = pl.Series(hidden("number", name), stored, nan_to_null=True)
     return [text.scatter(np.flatnonzero(~np.isnan(stored)), None), numbers]

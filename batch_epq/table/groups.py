@@ -1,5 +1,6 @@
 """Shared limits over a whole table: gather the numeric fields, settle each group, hand out the verdicts."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -35,6 +36,21 @@ class Verdicts:
     def per_row(self, column: str) -> NDArray[Any]:
         return self.groups[column].to_numpy()[self.group]
 
+    @property
+    def notices(self) -> list[str]:
+        limited, notices = self.groups.filter("limited"), []
+        if self.kind is LINE and (limited["limit"] > 1).any():
+            notices.append(
+                "A max_utilisation is above 1, which is over 100%. If 85 means 85%, add --percent "
+                "max_utilisation."
+            )
+        if len(alike := limited["name"].filter(limited["name"].str.to_lowercase().is_duplicated())):
+            notices.append(
+                f"Some names of a {self.kind.group}, such as {alike[0]!r}, differ only in case. Each "
+                "has its own limit."
+            )
+        return notices
+
     def faults(self, rows: Index) -> Iterator[Fault]:
         kind, status = self.kind, self.groups["status"].to_numpy()[self.group[rows]]
 
@@ -48,8 +64,14 @@ class Verdicts:
 
         for code, describe in (
             (Status.INVALID_VALUE, words("is {} in one row and {} in another", "limit", "highest_limit")),
-            (Status.LIMIT_INFEASIBLE, words("is {}, and its use cannot go below {}", "limit", "least_use")),
-            (Status.NOT_CONVERGED, words("is {}, and the search for lots that meet it failed", "limit")),
+            (
+                Status.LIMIT_INFEASIBLE,
+                words("is {}, and no lots meet it: its use has a floor of {}", "limit", "least_use"),
+            ),
+            (
+                Status.NOT_CONVERGED,
+                words("is {}, and no lots that meet it could be found in float64", "limit"),
+            ),
         ):
             yield Fault(code, status == code, describe)
 
@@ -103,8 +125,8 @@ def settle(batches: Iterable[Inputs], layout: Layout) -> Verdicts:
         return everywhere
 
     status: Codes = np.select(
-        [lowest < highest, ~per_group(shared.feasible, True), per_group(shared.price) == np.inf],
-        [Status.INVALID_VALUE, Status.LIMIT_INFEASIBLE, Status.NOT_CONVERGED],
+        [lowest < highest, per_group(shared.price) == np.inf, ~per_group(shared.feasible, True)],
+        [Status.INVALID_VALUE, Status.NOT_CONVERGED, Status.LIMIT_INFEASIBLE],
     ).astype(np.int8)
     groups = pl.DataFrame(
         {
@@ -123,7 +145,10 @@ def settle(batches: Iterable[Inputs], layout: Layout) -> Verdicts:
             },
         }
     )
-    return Verdicts(layout.limit, groups, group, shared.lots, int(rejected.sum()))
+    verdicts = Verdicts(layout.limit, groups, group, shared.lots, int(rejected.sum()))
+    for notice in verdicts.notices:
+        logging.getLogger("batch_epq").warning("%s", notice)
+    return verdicts
 
 
 def _gather(inputs: Inputs) -> _Members:
@@ -135,7 +160,7 @@ def _gather(inputs: Inputs) -> _Members:
     limit = inputs.values[layout.limit.limit]
     draws = inputs.draws_on_limit
     per_item = np.where(draws, inputs.values[inputs.per_item_field], 0.0)
-    limit = np.where(np.isnan(limit) & draws, np.inf, limit)
+    limit = np.where(draws, np.fmin(limit, np.inf), np.nan)
     rejected = ~solvable & (inputs.items.demand != 0)
     return _Members(inputs.items, inputs.rules, alone, per_item, limit, solvable, rejected)
 

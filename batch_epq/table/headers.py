@@ -27,6 +27,11 @@ _HARMLESS = re.compile(
     r"(per|in|unit|units|pcs|pc|piece|pieces|ea|each|item|quantity|run|order|setup|batch|lot"
     r"|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|sek|nok|dkk|pln|czk|brl|mxn)"
 )
+_NEAR_NAMES = {
+    **dict.fromkeys(("pack size", "case pack", "pack quantity", "multiple"), "lot_multiple"),
+    **dict.fromkeys(("batch size", "order quantity"), "current_lot"),
+    **dict.fromkeys(("expiry", "best before"), "shelf_life"),
+}
 _REPEAT = re.compile(r"( \([2-9]\)|_duplicated_\d+|\.[1-9])$")  # how readers rename a repeated header
 
 
@@ -92,7 +97,9 @@ def match(header: str) -> str | None:
     field, rest = _named_field(said.words)
     if field is None and said.is_duration:  # "setup hours" is a setup time
         field, rest = _named_field((*said.words, "time"))
-    if field is None or not all(_HARMLESS.fullmatch(word) for word in rest):
+    if field and field.kind == "label" and rest in (("id",), ("code",), ("name",)):
+        rest = ()
+    if field is None or "¢" in header or not all(_HARMLESS.fullmatch(word) for word in rest):
         return None
     if rest and (field.kind == "label" or (field.name.startswith("setup") and {"unit", "piece"} & {*rest})):
         return None
@@ -114,9 +121,10 @@ def period_fits(said: Header, field: Field) -> bool:
 
 
 def resembles(header: str) -> str | None:
-    """The field that a header begins with, whether or not the rest of it can be understood."""
-    field, _ = _named_field(parse(header).words)
-    return field.name if field else None
+    """The field that a header may be, though it does not certainly name it."""
+    words = parse(header).words
+    field, _ = _named_field(words)
+    return field.name if field else _NEAR_NAMES.get(" ".join(words))
 
 
 def distinct(headers: Iterable[str]) -> list[str]:

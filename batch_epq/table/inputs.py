@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from .._errors import InputError
 from ..core.arrays import Floats, Items, Mask, Rows
 from ..core.rules import RULE_FIELDS, Rules
 from .cells import BROKEN_ROW, label_of, read_cells
@@ -65,6 +66,22 @@ class Inputs:
     @cached_property
     def uses_stand_in(self) -> Mask:
         return self.is_blank("holding_cost") if "holding_cost" in self.cells else np.ones(self.rows, np.bool_)
+
+    def check_percentages(self) -> None:
+        """Refuse fractions under a header that says per cent: they would be a hundred times too small."""
+        settings = self.layout.settings
+        for name, cells in self.cells.items():
+            binding = self.layout.bindings[name]
+            if binding.percent and name not in (*settings.percent, *settings.scale):
+                greatest = np.fmax.reduce(cells.number, initial=0.0)
+                per_year = float(days_in("year", settings) / days_in(binding.unit or "year", settings))
+                if 0 < greatest * per_year < 1 and (cells.percent is None or not cells.percent.any()):
+                    raise InputError(
+                        f"Column {binding.column!r} says per cent, but its numbers are all below 1. If "
+                        f"{greatest:g} "
+                        f"means {greatest:g}%, add --percent {name}. If it means {100 * greatest:g}%, "
+                        f"add --scale {name}=100."
+                    )
 
     def is_blank(self, name: str, rows: Rows = slice(None)) -> Mask:
         cells = self.cells[name]

@@ -204,6 +204,11 @@ class Layout:
                 partner = partner or next(other for other in STAND_INS if other != name)
                 cause = "holding_cost is set" if self._has(partner) else f"there is no {partner}"
                 self.notices.append(f"{name} is not used, as {cause}.")
+        if "carrying_rate" in settings.constants and {"carrying_rate", "holding_cost"} <= set(self.bindings):
+            self.notices.append(
+                "carrying_rate is used only where holding_cost is blank. To use it in every row, add "
+                "--ignore holding_cost."
+            )
         rules = (
             *RULE_FIELDS,
             "current_lot",

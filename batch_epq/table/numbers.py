@@ -9,8 +9,8 @@ from .._errors import InputError
 
 BLANKS = ("", "-", "--", "–", "—", "n/a", "n.a.", "na", "#n/a", "#na", "nan", "null", "none", "\\n")
 _CURRENCY = (
-    r"(?:[a-z]{0,2}\p{Sc}|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|brl|mxn|zar"
-    r"|kr\.?|fr\.|rs\.?|zł|kč)"
+    r"(?:[a-z]{0,2}[\p{Sc}--¢]|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|brl|mxn|zar"
+    r"|kr\.?|fr\.|rs\.?|zł|kč|руб\.?)"
 )
 _FULL_WIDTH = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,%+-()"}
 _LOOKALIKES = {"−": "-", "’": "'", "∞": "inf", **_FULL_WIDTH}

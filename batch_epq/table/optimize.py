@@ -13,7 +13,7 @@ from . import foreign, numbers
 from .cells import check_types, text_columns
 from .headers import distinct
 from .layout import Layout
-from .planner import plan_schema, plan_table, result_schema
+from .planner import inputs_of, plan_schema, plan_table, plan_whole, result_schema
 from .settings import Settings, SettingsLike, combine
 
 Table = TypeVar("Table")
@@ -58,7 +58,9 @@ def results_for(fields: pl.DataFrame, layout: Layout) -> pl.DataFrame:
         decimal, example, _ = numbers.weigh(text)
         if decimal is None and example:
             raise numbers.ambiguity(example, "In the table")
-    return plan_table(fields, layout, decimal).results
+    inputs = inputs_of(fields, layout, decimal)
+    inputs.check_percentages()
+    return plan_whole(inputs).results
 
 
 def _optimize(table: Any, settings: Settings) -> Any:
@@ -75,9 +77,17 @@ def _optimize(table: Any, settings: Settings) -> Any:
             table, results_for(foreign.arrow_fields(table, layout), layout), layout
         )
     if pandas and isinstance(table, pandas.DataFrame):
-        layout = lay_out(distinct(map(str, table.columns)), settings)
-        return foreign.with_pandas_results(
-            table, results_for(foreign.pandas_fields(table, layout), layout), layout
+        whole = foreign.with_index_fields(table, settings.columns.values())
+        layout = lay_out(distinct(map(str, whole.columns)), settings)
+        plan = foreign.with_pandas_results(
+            whole, results_for(foreign.pandas_fields(whole, layout), layout), layout
+        )
+        return (
+            plan
+            if settings.select
+            else plan.drop(
+                columns=[layout.renamed.get(name, name) for name in whole.columns[table.shape[1] :]]
+            )
         )
     raise InputError(
         f"optimize takes a Polars, Arrow or pandas table, not {type(table).__name__}. "

@@ -44,10 +44,17 @@ def plan_schema(layout: Layout, source: pl.Schema) -> pl.Schema:
     return pl.Schema({**kept, **result_schema(layout)})
 
 
+def inputs_of(frame: pl.DataFrame, layout: Layout, decimal: str | None) -> Inputs:
+    return Inputs(parse_text(frame, layout, decimal, in_place=False), layout)
+
+
 def plan_table(frame: pl.DataFrame, layout: Layout, decimal: str | None) -> Planned:
     """Plan a frame that holds the whole of each of its groups."""
-    inputs = Inputs(parse_text(frame, layout, decimal, in_place=False), layout)
-    return plan_batch(inputs, settle([inputs], layout) if layout.limit else None)
+    return plan_whole(inputs_of(frame, layout, decimal))
+
+
+def plan_whole(inputs: Inputs) -> Planned:
+    return plan_batch(inputs, settle([inputs], inputs.layout) if inputs.layout.limit else None)
 
 
 def plan_batch(inputs: Inputs, verdicts: Verdicts | None) -> Planned:

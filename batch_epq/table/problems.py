@@ -13,6 +13,10 @@ from .fields import FIELDS, REQUIRED, STAND_INS
 from .inputs import Inputs
 
 _NO_FAULT = np.int8(127)
+_HINTS = {
+    ("holding_cost", "percent"): " (for a share of the unit cost, use --column carrying_rate=NAME)",
+    ("production_rate", "blank"): " (for bought items, add --fill production_rate=inf)",
+}
 
 
 class Fault(NamedTuple):
@@ -66,7 +70,8 @@ def solver_faults(inputs: Inputs, rows: Index, status: Codes) -> Iterator[Fault]
 
     def over_capacity(at: Index) -> pl.Expr:
         rates = shown(values["production_rate"][at]), shown(values["demand"][at])
-        return pl.format(f"production_rate {{}} is not above demand {{}} (per {unit})", *rates)
+        hint = pl.when(rates[0] == "0").then(pl.lit("; a bought item has inf")).otherwise(pl.lit(""))
+        return pl.format(f"production_rate {{}} is not above demand {{}} (per {unit}){{}}", *rates, hint)
 
     def conflict(at: Index) -> pl.Expr:
         rules = {
@@ -169,8 +174,8 @@ def _field_faults(inputs: Inputs, name: str, rows: Index, needed: Mask, intact: 
             text = pl.lit(cells.unread.gather(at))
             cause = (
                 pl.when(text.str.contains(r"[0-9] ?%\s*$") & (not FIELDS[name].ratio))
-                .then(pl.lit("is a percentage, not an amount"))
-                .when(text.str.contains(r"^[^A-Za-z]*[0-9][.,][0-9][^A-Za-z]*$"))
+                .then(pl.lit("is a percentage, not an amount" + _HINTS.get((name, "percent"), "")))
+                .when(text.str.contains(r"^\P{L}*[0-9][.,][0-9]\P{L}*$"))
                 .then(pl.lit("does not fit the decimal mark in use, or leaves it open (see --decimal)"))
                 .otherwise(pl.lit("is not a number"))
             )
@@ -196,7 +201,11 @@ def _field_faults(inputs: Inputs, name: str, rows: Index, needed: Mask, intact: 
         blank &= inputs.uses_stand_in[rows] & (fill is None)
         yield Fault(Status.MISSING_VALUE, blank, lambda _: pl.lit(f"holding_cost is blank, and so is {name}"))
     elif name in REQUIRED:
-        yield Fault(Status.MISSING_VALUE, blank, lambda _: pl.lit(f"{name} is blank"))
+        yield Fault(
+            Status.MISSING_VALUE,
+            blank,
+            lambda _: pl.lit(f"{name} is blank" + _HINTS.get((name, "blank"), "")),
+        )
 
 
 def _limit_faults(inputs: Inputs, rows: Rows) -> Iterator[Fault]:

@@ -224,6 +224,10 @@ def _field_value(option: str, name: str, value: Any) -> Any:
         if option == "scale":
             raise InputError(f"{what}: {name} is a name, not a number.")
         return str(value)
+    if option == "scale" and str(value).strip().startswith(("+", "-")):
+        raise InputError(
+            f"{what} takes a factor, not a change. For 10% more write 1.1, and for 10% less 0.9."
+        )
     number = to_number(value, what)
     if number == math.inf and (option == "scale" or not spec.infinite):
         raise InputError(f"{what} cannot be infinite.")

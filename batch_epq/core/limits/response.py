@@ -72,10 +72,11 @@ def _respond(pool: Pool, block: slice, price: Floats, correction: Floats | None,
         rising = slope > 0
         proposal = lot * np.sqrt(1 - 2 * excess / slope)
         if not rising.all():
-            proposal[~rising] = np.nan
+            # On a line this is past the peak. For stock it is a cost that only falls, at no price.
+            proposal[~rising] = np.nan if pool.is_line else np.inf
         if (fixed := least[rows] >= most[rows]).any():
             proposal[fixed] = lot[fixed]
-        return proposal, (excess > 0) | ~rising
+        return proposal, (excess > 0) | (~rising & pool.is_line)
 
     start = relaxed if correction is None else np.fmin(np.fmax(classic * correction, least), most)
     smooth, found = find_roots(propose, start, least, most, _RTOL)

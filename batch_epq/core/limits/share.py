@@ -135,12 +135,15 @@ def _share(
             current = np.where(permits(take(allowed, rows), current), current, np.nan)
             # Half the margin is given up, so that last night's own plan always fits.
             best = keep_current(pool, best, current, rules.keep_within, room + window / 16, window)
-        at_bounds = pool.groups.spread((limit - least <= _ROUNDING * limit)[binding])
+        at_bounds = pool.groups.spread((limit - least <= _ROUNDING * limit)[binding]) & (pool.weight > 0)
         best.lots[at_bounds] = pool.farthest[at_bounds]
         lots[rows], shared.price[binding] = best.lots, best.price
         shared.use_after[binding] = running[binding] + pool.groups.sum(pool.use(best.lots))
         shared.added_cost[binding] = best.cost - pool.groups.sum(alone.cost[rows])
         shared.gap[binding] = np.fmax(1 - best.bound / best.cost, 0.0)
+    # Whatever happened on the way, lots that do not fit are never passed off as a plan.
+    fit = (shared.use_after <= limit * (1 + 4 * _ROUNDING)) & np.isfinite(shared.added_cost + shared.price)
+    shared.price[(feasible & ~fit) | np.isnan(least)] = np.inf
     return shared
 
 
