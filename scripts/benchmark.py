@@ -91,14 +91,15 @@ def arrays(folder: Path) -> None:
     table = catalogue(5 * MILLION).filter(pl.col("demand") > 0, pl.col("production_rate").is_finite())
     items = [table[name].head(4 * MILLION).to_numpy(writable=True) for name in peers.FIELDS]
     rivals = {
-        "solve, numpy": lambda: batch_epq.solve(*items).cycle_time,
-        "solve, numba": lambda: batch_epq.solve(*items, engine="numba").cycle_time,
+        "solve, numpy": partial(batch_epq.solve, *items),
+        "solve, numba": partial(batch_epq.solve, *items, engine="numba"),
         "scipy.optimize.newton": partial(peers.scipy_newton, *items),
         "the same, constants hoisted": partial(peers.scipy_newton_tuned, *items),
         "parallel Numba loop": partial(peers.numba_loop(), *items),
         "scipy elementwise.find_root": partial(peers.scipy_find_root, *items),
     }
     cycles = {name: rival() for name, rival in rivals.items()}  # also the warm-up
+    cycles = {name: getattr(result, "cycle_time", result) for name, result in cycles.items()}
     # Checked against the oracle: random rows, and for each rival those where it strays most.
     strays = (np.argsort(np.abs(c / cycles["solve, numpy"] - 1))[-30:] for c in cycles.values())
     rows = np.concatenate([np.random.default_rng(0).choice(4 * MILLION, 500), *strays])

@@ -2,8 +2,8 @@
 
     ρ = D/S    a = (S − D)/S    g = H·D·a    t₀ = √(2K/g)    ε = r·t₀    u = t/t₀    x = r·t
 
-The optimum is the root of F(u) = u²·[a·ψ(ax) + ρ·ψ(−ρx)] − 1. Expressions work in place, as each
-temporary array costs as much as the arithmetic.
+The optimum is the root of F(u) = u²·[a·ψ(ax) + ρ·ψ(−ρx)] − 1. Every function takes arrays or
+scalars and has no branch, so that NumPy runs it, `Program` traces it and Numba compiles it.
 """
 
 import numpy as np
@@ -30,30 +30,19 @@ SMALLEST_NORMAL = float(np.finfo(np.float64).tiny)
 
 def shares(D: Real, S: Real) -> tuple[Real, Real]:
     """ρ and a: the shares of a cycle spent making and idle."""
-    idle = S - D
-    idle /= S
-    return D / S, np.fmin(idle, 1.0)  # fmin turns the NaN of S = ∞ into 1
+    return D / S, np.fmin((S - D) / S, 1.0)  # fmin turns the NaN of S = ∞ into 1
 
 
 def classic_cycle(D: Real, H: Real, K: Real, a: Real) -> tuple[Real, Real]:
     """g and t₀."""
-    g = H * D
-    g *= a
-    square = K + K
-    square /= g
-    return g, np.sqrt(square)
+    g = H * D * a
+    return g, np.sqrt((K + K) / g)
 
 
 def series_start(eps: Real, rho: Real, a: Real) -> Real:
-    y = a - rho
-    y *= eps
-    square = eps * eps
-    u = polynomial(y, START_PER_FOURTH)
-    u *= square
-    u += polynomial(y, START_PER_SQUARE)
-    u *= square
-    u += polynomial(y, START)
-    return u
+    y, square = (a - rho) * eps, eps * eps
+    tail = polynomial(y, START_PER_FOURTH) * square + polynomial(y, START_PER_SQUARE)
+    return tail * square + polynomial(y, START)
 
 
 def series_step(
@@ -70,41 +59,20 @@ def series_step(
 
     Returns the new cycle, the cost rate if that is the root, and the size of the relative step.
     """
-    making = r * t
-    idle = a * making
-    psi_idle = polynomial(idle, rising)
-    psi_idle *= a
-    slope = idle  # becomes F′/u = 2 + a·ax·ψ(ax) − ρ·ρx·ψ(−ρx)
-    slope *= psi_idle
-    making *= rho
+    x = r * t
+    idle = a * x
+    level_idle = a * polynomial(idle, rising)
+    slope = idle * level_idle + 2.0
+    making = rho * x
     psi_making = polynomial(making, falling)
-    phi_making = making * psi_making
-    psi_making *= rho
-    step = psi_idle  # becomes F/u², and then F/(u·F′)
-    step += psi_making
-    psi_making *= making
-    slope -= psi_making
-    slope += 2.0
+    bend = making * psi_making
     holding = g * t
-    inverse_square = K + K  # 1/u² = 2K/(g·t²)
-    inverse_square /= holding * t
-    step -= inverse_square
-    step /= slope
-
+    # F/(u·F′), with 1/u² = 2K/(g·t²)
+    step = (level_idle + rho * psi_making - (K + K) / (holding * t)) / (slope - rho * bend)
     # `optimal_cost`, carried across the step by its derivative g·e^(−ρx)
-    phi_making *= -0.5
-    phi_making += 1.0
-    change = making
-    change *= phi_making
-    change -= 1.0
-    change *= step
-    cost = phi_making
-    cost += change
-    cost *= holding
-    cost += r * K
-    size = np.abs(step)
-    step *= t
-    return t - step, cost, size
+    phi_making = 1.0 - 0.5 * bend
+    cost = (phi_making - (1.0 - making * phi_making) * step) * holding + r * K
+    return t - step * t, cost, np.abs(step)
 
 
 def is_safe(D: Real, H: Real, K: Real, r: Real, S: Real) -> Real:
@@ -123,8 +91,7 @@ def first_step(
     rho, a = shares(D, S)
     g, t = classic_cycle(D, H, K, a)
     eps = r * t
-    t *= series_start(eps, rho, a)
-    t, cost, step = series_step(t, g, K, r, rho, a, PSI_RISING, PSI_FALLING)
+    t, cost, step = series_step(t * series_start(eps, rho, a), g, K, r, rho, a, PSI_RISING, PSI_FALLING)
     in_reach = is_safe(D, H, K, r, S) & (eps <= LONG_RANGE)
     return t, cost, rho, a, in_reach & (eps <= SHORT_RANGE) & (step <= rtol), in_reach
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from . import newton
+from . import arrays, newton
 from .arrays import Floats, Index, Items, Mask, blocks, put, take
+from .program import Program
 from .solution import Results, describe, mark_unsolved
+from .special import Real
 from .status import Status
 
 
@@ -16,12 +18,7 @@ def solve_rows(items: Items, start: Floats | None, rtol: float, max_iter: int, o
     """
     finished = np.zeros(len(items.demand), np.bool_)
     if start is None:
-        in_reach = np.empty_like(finished)
-        for block in blocks(len(finished)):
-            finished[block], in_reach[block] = _first_step(take(items, block), rtol, take(out, block))
-        near = np.flatnonzero(in_reach > finished)
-        for block in blocks(len(near) if max_iter > 1 else 0):
-            finished[near[block]] = _second_step(take(items, near[block]), rtol, out, near[block])
+        _series_steps(items, np.array(rtol), max_iter, out, finished)
     pending = np.flatnonzero(~finished)
     for block in blocks(len(pending)):
         rows = pending[block]
@@ -33,22 +30,32 @@ def solve_rows(items: Items, start: Floats | None, rtol: float, max_iter: int, o
         _iterate(take(items, rows), np.nan if start is None else start[rows], rtol, max_iter, out, rows)
 
 
-def _first_step(items: Items, rtol: float, out: Results) -> tuple[Mask, Mask]:
-    D, r = items.demand, items.interest_rate
-    t, cost, rho, a, done, in_reach = newton.first_step(*items, rtol)
+def _first_step(D: Real, H: Real, K: Real, r: Real, S: Real, rtol: Real) -> tuple[Real, ...]:
+    t, cost, rho, a, done, in_reach = newton.first_step(D, H, K, r, S, rtol)
+    return *describe(t, D * t, cost, r, rho, a), done, in_reach
+
+
+def _second_step(t: Real, D: Real, H: Real, K: Real, r: Real, S: Real, rtol: Real) -> tuple[Real, ...]:
+    t, cost, rho, a, done = newton.second_step(t, D, H, K, r, S, rtol)
+    return *describe(t, D * t, cost, r, rho, a), done
+
+
+_FIRST_STEP, _SECOND_STEP = Program(_first_step, 6), Program(_second_step, 7)
+
+
+def _series_steps(items: Items, rtol: Floats, max_iter: int, out: Results, finished: Mask) -> None:
+    in_reach = np.empty_like(finished)
+    step = _FIRST_STEP.runner(min(len(finished), arrays.BLOCK_ROWS))
+    for block in blocks(len(finished)):
+        step(*take(items, block), rtol, *take(out, block)[:6], finished[block], in_reach[block])
     out.iterations[:], out.status[:] = 1, Status.OK
-    # `describe`, written straight into the results
-    out.cycle_time[:], out.cost_rate[:] = t, cost
-    np.multiply(np.multiply(D, t, out=out.lot_size), a, out=out.max_inventory)
-    np.multiply(rho, t, out=out.production_time)
-    np.divide(cost, np.abs(r, out=t), out=out.present_value)
-    return done, in_reach
 
-
-def _second_step(items: Items, rtol: float, out: Results, rows: Index) -> Mask:
-    t, cost, rho, a, done = newton.second_step(out.cycle_time[rows], *items, rtol)
-    put(out[:7], rows, (*describe(t, items.demand * t, cost, items.interest_rate, rho, a), 2))
-    return np.asarray(done)
+    near = np.flatnonzero(in_reach > finished)
+    for block in blocks(len(near) if max_iter > 1 else 0):
+        rows = near[block]
+        quantities, done = np.empty((6, len(rows))), np.empty(len(rows), np.bool_)
+        _SECOND_STEP.runner(len(rows))(out.cycle_time[rows], *take(items, rows), rtol, *quantities, done)
+        put((*out[:7], finished), rows, (*quantities, 2, done))
 
 
 def _iterate(

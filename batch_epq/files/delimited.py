@@ -16,16 +16,17 @@ from .part import Part
 from .records import Records, split_records
 
 RawChunks = Callable[[], Iterator[bytes]]
+
 _HEAD_BYTES = 2**22 + 2**18
 
 
-def _read_ahead(chunks: Iterator[Records]) -> Iterator[Records]:
-    """Decode and cut the next chunk while the last one is parsed and solved."""
+def _read_ahead(frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Parse the next batch on another thread while the last one is solved."""
     with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, chunks, None)
-        while (records := coming.result()) is not None:
-            coming = pool.submit(next, chunks, None)
-            yield records
+        coming = pool.submit(next, frames, None)
+        while (frame := coming.result()) is not None:
+            coming = pool.submit(next, frames, None)
+            yield frame
 
 
 class Delimited(Part):
@@ -55,12 +56,15 @@ class Delimited(Part):
     def frames(
         self, plain: Collection[str] = (), columns: Collection[str] | None = None
     ) -> Iterator[pl.DataFrame]:
+        return _read_ahead(self._parsed(plain))
+
+    def _parsed(self, plain: Collection[str]) -> Iterator[pl.DataFrame]:
         dialect = self._dialect
         self._decoder = Decoder(self.name, self._encoding)
         chunks = split_records(
             self.name, self._decoder(self._raw()), dialect.separator, dialect.lines_before_data
         )
-        for records in _read_ahead(chunks):
+        for records in chunks:
             try:
                 frame = self._parse(records, plain)
             except pl.exceptions.ComputeError:

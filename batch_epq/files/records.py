@@ -46,14 +46,16 @@ class Records(NamedTuple):
 def split_records(name: str, chunks: Iterator[bytes], separator: str, skip_lines: int) -> Iterator[Records]:
     mark, rest, line = separator.encode(), b"", skip_lines + 1
     for chunk in chain(chunks, [None]):
-        buffer = rest + (b"\n" if chunk is None else chunk)
+        fresh = b"\n" if chunk is None else chunk
+        if skip_lines or b"\n" not in fresh:
+            rest, fresh = b"", rest + fresh
         # A final \r may be the first half of a line end.
-        whole = max(buffer.rfind(b"\n"), buffer.rfind(b"\r", max(buffer.rfind(b"\n"), 0), -1)) + 1
+        whole = max(last := fresh.rfind(b"\n"), fresh.rfind(b"\r", max(last, 0), -1)) + 1
         start = 0
-        while skip_lines and (skipped := _LINE.match(buffer, start, whole)):
+        while skip_lines and (skipped := _LINE.match(fresh, start, whole)):
             start, skip_lines = skipped.end(), skip_lines - 1
-        text, rest = buffer[start:whole], buffer[whole:]
-        if text and not (chunk is None and not text.strip()):
+        text, rest = b"".join((rest, memoryview(fresh)[start:whole])), fresh[whole:]
+        if text and not (chunk is None and text.isspace()):
             records, unfinished = _whole_records(text, mark, line)
             rest = unfinished + rest
             if len(records.ends):

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
+from ..core.arrays import available_threads
 from ..files.catalogue import Catalogue
 from ..table.groups import Verdicts, settle
 from ..table.inputs import Inputs
@@ -45,4 +46,7 @@ class Passes:
             raise OSError(_CHANGED)
 
     def planned(self) -> Iterator[Planned]:
-        return (plan_batch(Inputs(frame, self.layout), verdicts) for frame, verdicts in self.batches())
+        # Polars is reading and writing on the same cores, and more threads only get in its way.
+        threads = max((self.layout.settings.threads or available_threads()) // 2, 1)
+        for frame, verdicts in self.batches():
+            yield plan_batch(Inputs(frame, self.layout), verdicts, threads)

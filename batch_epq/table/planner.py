@@ -57,11 +57,15 @@ def plan_whole(inputs: Inputs) -> Planned:
     return plan_batch(inputs, settle([inputs], inputs.layout) if inputs.layout.limit else None)
 
 
-def plan_batch(inputs: Inputs, verdicts: Verdicts | None) -> Planned:
+def plan_batch(inputs: Inputs, verdicts: Verdicts | None, threads: int | None = None) -> Planned:
     layout, settings = inputs.layout, inputs.layout.settings
     imposed = verdicts.lots if verdicts else None
     lots = plan_lots(
-        inputs.items, inputs.rules, engine=settings.engine, threads=settings.threads, imposed=imposed
+        inputs.items,
+        inputs.rules,
+        engine=settings.engine,
+        threads=threads or settings.threads,
+        imposed=imposed,
     )
     status = lots.results.status
 
