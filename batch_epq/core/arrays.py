@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -17,6 +17,7 @@ Columns = TypeVar("Columns", bound=tuple[Any, ...])
 
 # A block's temporaries stay in cache, and each NumPy call on it outlasts a hand-over of the GIL.
 BLOCK_ROWS = 65_536
+CACHE_LINE, _HUGE_PAGE = 64, 2**21
 
 # glibc hands freed memory back to the system, and pays page faults to get it again for the next block,
 # until it has seen one large allocation freed. This one is never touched, so it costs nothing.
@@ -43,6 +44,14 @@ def put(columns: tuple[Any, ...], rows: Rows, values: tuple[Any, ...]) -> None:
     for column, value in zip(columns, values, strict=True):
         if column is not None:
             column[rows] = value
+
+
+def aligned_empty(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """`np.empty` on a cache line or, if large, on whole huge pages, which spares many page faults."""
+    size = count * np.dtype(dtype).itemsize
+    boundary = _HUGE_PAGE if size >= _HUGE_PAGE else CACHE_LINE
+    memory = np.empty(size + 2 * boundary, np.uint8)
+    return memory[-memory.ctypes.data % boundary :][:size].view(dtype)
 
 
 def available_threads() -> int:

@@ -4,14 +4,18 @@ A fresh temporary costs NumPy more than the arithmetic that fills it. So the fun
 into a list of ufunc calls, and each call is told to write into the most recently freed of a few buffers.
 """
 
+import operator
+from collections import deque
 from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
-_CACHE_LINE = 64
+from .arrays import CACHE_LINE, aligned_empty
 
 
 class _Value(NDArrayOperatorsMixin):
@@ -53,22 +57,35 @@ class Program:
                 )
             self._steps.append((ufunc, [*slots, slot_of[id(result)]]))
 
+        self._open_places = [
+            (step, position, slot)
+            for step, (_, where) in enumerate(self._steps)
+            for position, slot in enumerate(where, 1)
+            if slot < len(ends)
+        ]
+
     def _add(self, content: Any) -> int:
         self._slots.append(content)
         return len(self._slots) - 1
 
     def runner(self, most_rows: int) -> Callable[..., None]:
         """A callable for one thread. It takes the inputs, and then the arrays to write the results into."""
-        stride = -(-8 * most_rows // _CACHE_LINE) * _CACHE_LINE
+        stride = -(-8 * most_rows // CACHE_LINE) * CACHE_LINE
         buffers = [slot for slot, content in enumerate(self._slots) if isinstance(content, np.dtype)]
-        memory = np.empty(len(buffers) * stride + _CACHE_LINE, np.uint8)
-        memory = memory[-memory.ctypes.data % _CACHE_LINE :]
+        memory = aligned_empty(len(buffers) * stride, np.uint8)
+
+        @cache
+        def bound_calls(rows: int) -> list[list[Any]]:
+            slots = list(self._slots)
+            for position, slot in enumerate(buffers):
+                slots[slot] = np.ndarray(rows, slots[slot], memory, position * stride)
+            return [[ufunc, *(slots[slot] for slot in where)] for ufunc, where in self._steps]
 
         def run(*arrays: NDArray[Any]) -> None:
-            slots = [*arrays, *self._slots[len(arrays) :]]
-            for position, slot in enumerate(buffers):
-                slots[slot] = np.ndarray(len(arrays[-1]), self._slots[slot], memory, position * stride)
-            for ufunc, where in self._steps:
-                ufunc(*[slots[slot] for slot in where])
+            calls = bound_calls(len(arrays[-1]))
+            for step, position, slot in self._open_places:
+                calls[step][position] = arrays[slot]
+            # No Python code between the calls: while it holds the GIL, the other threads fall asleep.
+            deque(starmap(operator.call, calls), 0)
 
         return run

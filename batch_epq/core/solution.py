@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Codes, Floats, Index, put
+from .arrays import Codes, Floats, Index, aligned_empty, put
 from .special import Real
 from .status import Status
 
@@ -50,8 +50,7 @@ class Results(NamedTuple):
 
 
 def empty_results(rows: int) -> Results:
-    cycle, lot, making, stock, cost, value = (np.empty(rows) for _ in range(6))
-    return Results(cycle, lot, making, stock, cost, value, np.empty(rows, np.int32), np.empty(rows, np.int8))
+    return Results(*(aligned_empty(rows, dtype) for dtype in (*[np.float64] * 6, np.int32, np.int8)))
 
 
 def describe(

@@ -17,7 +17,7 @@ from .status import Status
 
 RTOL = 1e-8  # convergence is quadratic, so a step this small leaves only rounding error
 MAX_ITER = 50
-_BLOCKS_PER_TASK = 16
+_BLOCKS_PER_TASK = 32
 
 Engine = Callable[[Items, Floats | None, float, int, Results], None]
 
