@@ -223,6 +223,27 @@ def test_identical_items_share_the_slack(budget):
     assert budget - 40 < lots.sum() * 0.4 <= budget
 
 
+@kinds
+@pytest.mark.parametrize("pack", [100, 200])
+def test_the_gap_is_small_and_true_for_identical_items_with_coarse_packs(kind, pack):
+    share_of_use = np.repeat(np.linspace(0.6, 0.97, 20), 100)
+    table = items(production_rate=240_000.0, lot_multiple=pack, setup_time=0.001, stock_weight=1)
+    limit = 0.5 + 0.3 * share_of_use if kind == "line" else 18_800 * share_of_use + 1
+    table = table[[0] * 2000].with_columns(**{kind: np.arange(2000) // 100, LIMITS[kind]: limit})
+    summary = summary_of(table)
+    assert summary.largest_gap < 1e-3
+    gaps = {use.name: use.gap for use in summary.tightest}
+    for group in pl.read_parquet("plan.parquet").partition_by(kind)[::4]:
+        lots = np.arange(1, 13) * float(pack)
+        rows = np.array([np.ones(12), use_of(group[:1], lots, kind) / group[LIMITS[kind]][0] * 1e4])
+        counts = LinearConstraint(rows, [100, 0], [100, 1e4])
+        exact = milp(
+            cost_of(group[:1], lots), constraints=counts, integrality=1, options={"mip_rel_gap": 0}
+        ).fun
+        cost = group["cost_rate"].sum()
+        assert cost * (1 - gaps[str(group[kind][0])]) <= exact * (1 + 1e-9) <= cost * (1 + 2e-9)
+
+
 def test_power_of_two_cycles_under_a_limit():
     result = plan(groups("line", 3, 40, seed=11), constants={"cycle_step": 0.05}, power_of_two=True)
     assert_allclose(

@@ -52,8 +52,14 @@ def _branch(
     One large item with a coarse pack is the usual cause of a gap, or one that would run without end.
     """
     low, high = pool.allowed[:2]
-    beyond = pool.next_greedier(stuck_at, slice(None))
-    at_least, at_most = (stuck_at, beyond) if pool.is_line else (beyond, stuck_at)
+    # Identical items can be taken to stand greediest first. So what holds the stuck one back holds its
+    # later twins too, and what pushes it over pushes the earlier ones.
+    twins, position = pool.twins(), np.arange(len(stuck_at))
+    lot = twins.spread(twins.reduce(np.fmax, stuck_at))
+    stuck = twins.spread(twins.reduce(np.maximum, np.where(stuck_at > 0, position, -1)))
+    held = np.where(position >= stuck, lot, np.nan)
+    pushed = np.where(position <= stuck, pool.next_greedier(lot, slice(None)), np.nan)
+    at_least, at_most = (held, pushed) if pool.is_line else (pushed, held)
     bound = np.full(len(room), np.inf)
     for side in (pool.narrowed(np.fmax(low, at_least), high), pool.narrowed(low, np.fmin(high, at_most))):
         possible = wide & (slack_of(side, side.farthest, room) >= 0)

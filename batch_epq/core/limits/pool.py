@@ -65,6 +65,15 @@ class Pool:
         step = self.allowed.step
         return np.zeros(len(self.weight), np.bool_) if step is None else (step > 0) & (self.weight > 0)
 
+    def twins(self) -> Groups:
+        """The runs of items that are alike in every way, within each group."""
+        same = np.ones(len(self.weight) - 1, np.bool_)
+        for column in (*self.curve, *self.allowed, self.weight):
+            if column is not None:
+                same &= (column[1:] == column[:-1]) | (np.isnan(column[1:]) & np.isnan(column[:-1]))
+        same[self.groups.starts[1:] - 1] = False
+        return Groups(np.diff(np.flatnonzero(~same), prepend=-1, append=len(same)))
+
     def only(self, chosen: Mask) -> tuple[Self, Rows]:
         """The pool of the chosen groups, and where its rows are in this one."""
         if chosen.all():
