@@ -111,7 +111,9 @@ def with_pandas_results(table: Any, results: pl.DataFrame, layout: Layout) -> An
     ]
     kept = table.set_axis(labels, axis=1).reset_index(drop=True)
     names = [*(layout.renamed.get(name, name) for name in layout.columns), *results.columns]
-    plan = pd.concat([kept, added], axis=1).iloc[:, [names.index(name) for name in layout.output]]
+    plan = pd.concat([kept, added], axis=1)
+    if layout.settings.select:
+        plan = plan.iloc[:, [names.index(name) for name in layout.output]]
     plan = plan.set_axis(table.index, axis=0)
     plan.attrs = dict(table.attrs)
     return plan
