@@ -4,7 +4,7 @@ import queue
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Protocol
 
 import polars as pl
 from polars.io.plugins import register_io_source
@@ -38,7 +38,7 @@ class SinkWriter:
         self._queue: queue.Queue[pl.DataFrame | None] = queue.Queue(2)
         self._error: BaseException | None = None
         self._aborted, self._done = threading.Event(), threading.Event()
-        source = register_io_source(self._drain, schema=schema)
+        source = register_io_source(lambda *pushed_down: self, schema=schema)
         threading.Thread(target=self._run, args=(sink, source), daemon=True).start()
 
     def write(self, frame: pl.DataFrame | None) -> None:
@@ -66,12 +66,16 @@ class SinkWriter:
             self._aborted.set()
             self._done.set()
 
-    def _drain(self, *pushed_down: Any) -> Iterator[pl.DataFrame]:
+    # The sink's source. Not a generator: closing one runs code in which a signal's exception is lost.
+    def __iter__(self) -> Iterator[pl.DataFrame]:
+        return self
+
+    def __next__(self) -> pl.DataFrame:
         while not self._aborted.is_set():
             with suppress(queue.Empty):
                 if (frame := self._queue.get(timeout=_POLL_SECONDS)) is None:
-                    return
-                yield frame
+                    raise StopIteration
+                return frame
         raise _AbortedError
 
 
