@@ -10,7 +10,7 @@ from typing import Any, Self
 import polars as pl
 
 from .._errors import InputError
-from ..table.settings import Settings
+from ..table.settings import CHOICES, Settings
 from . import store
 from .atomic import StagedFile, cannot_write
 from .part import POLARS_ERRORS, first_line, is_environment
@@ -18,7 +18,7 @@ from .paths import FORMATS, STDIO, is_remote, suffix_of
 from .writers import SinkWriter, TextWriter, Writer
 
 _CODECS = {
-    "parquet": ("snappy", "zstd", "lz4", "gzip", "brotli", "uncompressed"),  # the first is the default
+    "parquet": CHOICES["compression"],  # in each, the first is the default
     "arrow": ("uncompressed", "zstd", "lz4"),
 }
 
