@@ -6,6 +6,8 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
+from traceback import walk_stack
+from types import FrameType
 from typing import NoReturn
 
 from .._errors import InputError
@@ -25,10 +27,30 @@ class _Stopped(KeyboardInterrupt):
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
-def _stop(number: int, frame: object) -> NoReturn:
+def _stop(number: int, frame: FrameType | None) -> None:
     for each in _SIGNALS:
         signal.signal(each, signal.SIG_IGN)  # a second one must not cut the clean-up short
-    raise _Stopped(number)
+    if isinstance(sys.exception(), KeyboardInterrupt):  # Polars saw the Ctrl-C first
+        return
+    # Polars' compiled code can discard an exception, or turn it into another.
+    modules = (caller.f_globals.get("__name__", "") for caller, _ in walk_stack(frame)) if frame else ()
+    if not (any(name.startswith("polars") for name in modules) and _stop_shortly(number)):
+        raise _Stopped(number)
+
+
+def _stop_shortly(number: int) -> bool:
+    if hasattr(signal, "setitimer"):
+        signal.signal(signal.SIGALRM, lambda _, frame: _stop(number, frame))
+        signal.setitimer(signal.ITIMER_REAL, 0.002)
+    return hasattr(signal, "setitimer")
+
+
+def _retry_lost_stop(lost: "sys.UnraisableHookArgs") -> None:
+    """An exception in a finalizer is printed and dropped. A stop must be neither."""
+    if isinstance(lost.exc_value, _Stopped):
+        _stop_shortly(lost.exc_value.signal)
+    elif not isinstance(lost.exc_value, KeyboardInterrupt):
+        sys.__unraisablehook__(lost)
 
 
 def _process_settings(arguments: Namespace) -> tuple[int | None, bool]:
@@ -53,6 +75,8 @@ def execute(argv: Sequence[str] | None = None) -> int:
         console.say(console.refusal(error.summary))
         return exit_code_of(error)
     except KeyboardInterrupt as error:
+        if hasattr(signal, "setitimer"):
+            signal.setitimer(signal.ITIMER_REAL, 0)
         console.say("batch-epq: stopped by a signal.")
         return exit_code_of(error)
     except (InputError, OSError, MemoryError) as error:
@@ -63,6 +87,7 @@ def execute(argv: Sequence[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
+    sys.unraisablehook = _retry_lost_stop
     for number in _SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)
