@@ -18,7 +18,7 @@ from batch_epq.plan.limits.use import GroupUse, LimitUse
 from batch_epq.plan.summary import Example, SideTable, exit_code_of
 
 FIXTURES = ROOT / "tests/fixtures"
-LAYERS = "cli analysis spark job write read plan fields core paper _wording _errors _version".split()  # noqa: SIM905
+LAYERS = "cli analysis spark job write read plan fields core paper _log _wording _errors _version".split()  # noqa: SIM905
 
 
 def describe(name, thing):

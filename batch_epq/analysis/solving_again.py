@@ -1,21 +1,28 @@
 """Solving a plan's own input columns again, with the settings that made it."""
 
-import logging
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from .._errors import InputError
+from .._log import log
 from ..core.status import is_rejected
 from ..fields import headers
 from ..fields.binding import period_of
-from ..fields.cells import BROKEN_ROW, TOTALS_PROBLEM, WHOLE_ROWS, hidden, numbers_in, parse_text
+from ..fields.cells import (
+    TOTALS_PROBLEM,
+    WHOLE_ROWS,
+    hidden,
+    marked_broken,
+    numbers_in,
+    parse_text,
+)
 from ..fields.definitions import FIELDS, REQUIRED
-from ..fields.settings import Settings, SettingsLike, combine
+from ..fields.settings import UNRECORDED, Settings, SettingsLike, combine, stated_in
 from ..job.passes import Passes, open_catalogue, passes_for
 from ..plan.batch import Batch
 from ..plan.capabilities import reserved_under
@@ -26,23 +33,7 @@ from ..read.table import Sources, Table, as_list
 from ..write.plan_metadata import Record
 from .plans import record_in, settings_of, settings_shown
 
-log = logging.getLogger("batch_epq")
-_NO_CHANGE = (
-    "key",
-    "quiet",
-    "storage_options",
-    "raw_text",
-    "bom",
-    "verify",
-    "strict",
-    "summary",
-    "rejects",
-    "orders",
-    "join",
-    "on",
-    "history",
-    "breaks",
-)
+_NO_CHANGE = (UNRECORDED - {"threads"}) | {"key", "raw_text"}
 _NOT_KEPT = "the row was rejected, and the plan was written without the problem that says why"
 
 
@@ -96,8 +87,7 @@ class PlanPasses(Passes):
             broken = pl.when((invalid & ~pl.Series(negative)).scatter(rows[is_rejected(status)], False)).then(
                 pl.lit(_NOT_KEPT)
             )
-        earlier = pl.col(BROKEN_ROW) if BROKEN_ROW in frame.columns else None
-        return frame.with_columns(pl.coalesce(earlier, broken).alias(BROKEN_ROW))
+        return marked_broken(frame, broken)
 
 
 def not_reproduced(batch: Batch) -> int:
@@ -137,11 +127,7 @@ def passes_over(
             f"The plan cannot be reproduced: it was written with --select, and lacks {', '.join(lost)}. "
             "Use its catalogue, or solve again without --select."
         )
-    default = Settings()
-    changes = {
-        o.name: value for o in fields(given) if (value := getattr(given, o.name)) != getattr(default, o.name)
-    }
-    changes = {name: value for name, value in changes.items() if name not in _NO_CHANGE}
+    changes = {name: value for name, value in stated_in(given).items() if name not in _NO_CHANGE}
     again = combine(_open_to(given, made_with), changes) if changes else made_with
     # A history that is given with a plan is only drawn, and is read as the flags or else the plan say.
     table.settings = replace(again, on=given.on, columns={**again.columns, **given.columns})

@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+from .._log import log
 from .._wording import printable
 from ..plan.summary import Summary
 from ..read.paths import STDIO
-
-log = logging.getLogger("batch_epq")
 
 
 def say(text: str) -> None:

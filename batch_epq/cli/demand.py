@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from .._log import log
 from .._wording import count
 from ..plan.summary import GateError
 from . import console, flags
@@ -39,4 +40,4 @@ def call(arguments: Namespace) -> None:
     except GateError as error:
         console.refusal(error.summary)
         raise
-    console.log.info("Wrote the demand of %s to %s", count(items, "item"), console.place(arguments.output))
+    log.info("Wrote the demand of %s to %s", count(items, "item"), console.place(arguments.output))

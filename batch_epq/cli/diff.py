@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from .._log import log
 from ..read.paths import STDIO
 from . import console, flags
 
@@ -39,4 +40,4 @@ def call(arguments: Namespace) -> None:
         )
     console.show(difference, beside_data=output == STDIO)
     if output:
-        console.log.info("Wrote %s changes to %s", f"{difference.changes.height:,}", console.place(output))
+        log.info("Wrote %s changes to %s", f"{difference.changes.height:,}", console.place(output))

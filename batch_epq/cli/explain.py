@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from .._log import log
 from ..read.paths import check_apart
 from . import console, flags
 
@@ -47,4 +48,4 @@ def call(arguments: Namespace) -> None:
     if "plot" in arguments:
         check_apart(arguments.inputs, {"--plot": arguments.plot})
         explanation.plot(arguments.plot)
-        console.log.info("Wrote %s", arguments.plot)
+        log.info("Wrote %s", arguments.plot)

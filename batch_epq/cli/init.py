@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from .._log import log
 from .._wording import count
 from . import console, flags
 
@@ -33,4 +34,4 @@ def call(arguments: Namespace) -> None:
     with console.warnings_only():
         left = write_draft(arguments.inputs, arguments.output, **flags.options(arguments))
     then = f"Settle the {count(left, 'point')} marked TO DO, then" if left else "Check its units, then"
-    console.log.info("Wrote %s. %s solve with --config.", console.place(arguments.output), then)
+    log.info("Wrote %s. %s solve with --config.", console.place(arguments.output), then)

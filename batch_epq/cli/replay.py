@@ -2,6 +2,7 @@
 
 from argparse import SUPPRESS, Namespace
 
+from .._log import log
 from .._wording import count
 from ..read.paths import STDIO
 from . import console, flags
@@ -37,4 +38,4 @@ def call(arguments: Namespace) -> None:
     result = replay(arguments.inputs, destination=output, **flags.options(arguments, "by"))
     console.show(result, beside_data=output == STDIO)
     if output:
-        console.log.info("Wrote %s to %s", count(result.items.height, "item"), console.place(output))
+        log.info("Wrote %s to %s", count(result.items.height, "item"), console.place(output))

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from .._log import log
 from . import console, flags
 
 PURPOSE = "write a plan up as one HTML file"
@@ -24,4 +25,4 @@ def call(arguments: Namespace) -> None:
     from ..analysis.report.document import report
 
     report(arguments.plan, arguments.output, **flags.options(arguments, "by"))
-    console.log.info("Wrote %s", console.place(arguments.output))
+    log.info("Wrote %s", console.place(arguments.output))

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from .._log import log
 from . import console, flags
 
 PURPOSE = "write a seeded synthetic catalogue"
@@ -40,4 +41,4 @@ def call(arguments: Namespace) -> None:
         history=arguments.history,
         stock=arguments.stock,
     )
-    console.log.info("Wrote %s synthetic items to %s", f"{arguments.rows:,}", console.place(arguments.output))
+    log.info("Wrote %s synthetic items to %s", f"{arguments.rows:,}", console.place(arguments.output))

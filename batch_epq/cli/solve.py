@@ -3,6 +3,7 @@
 import textwrap
 from argparse import Namespace
 
+from .._log import log
 from .._wording import brief, columns, count
 from ..fields.definitions import ADDABLE, FIELDS
 from ..fields.setting_values import CHOICES
@@ -90,7 +91,7 @@ def call(arguments: Namespace) -> None:
     except GateError as error:
         console.refusal(error.summary, _statuses(error.summary))
         raise
-    console.log.info("%s", "\n".join(_outcome(summary, console.place(arguments.output))))
+    log.info("%s", "\n".join(_outcome(summary, console.place(arguments.output))))
 
 
 def _outcome(summary: Summary, place: str) -> list[str]:

@@ -9,11 +9,11 @@ from fractions import Fraction
 
 from .._errors import InputError
 from . import headers
-from .calendar import days_in
+from .calendar import days_in, units_in
 from .definitions import FIELDS, FROM_HISTORY
 from .periods import IN_A_YEAR, UNCLEAR, Period, period_in
-from .setting_values import is_percentage, to_number
-from .settings import Settings
+from .setting_numbers import is_percentage, to_number
+from .settings import Settings, scale_of
 from .spellings import without_symbol
 
 _THOUSANDS = re.compile(
@@ -97,7 +97,7 @@ def bind(name: str, column: str | None, settings: Settings, notice: Callable[[st
     percent = name in settings.percent or (said.percent and spec.ratio)
     most = float("inf")
     if spec.ratio and unit and not percent:
-        most = float(days_in(unit, settings) / days_in("year", settings))
+        most = units_in(unit, "year", settings)
     value = settings.constants.get(name, settings.fill.get(name))
     if isinstance(value, float) and value > most:
         raise InputError(
@@ -114,7 +114,7 @@ def bind(name: str, column: str | None, settings: Settings, notice: Callable[[st
         unit=unit,
         percent=percent,
         factor=1 / factor if spec.kind == "duration" else factor,
-        scale=scale if isinstance(scale := settings.scale.get(name, 1.0), float) else to_number(scale),
+        scale=scale_of(name, settings),
         most=most,
         period=_described(name, Period(unit, count), settings) if unit else "",
         assumed=bool(unit and not stated and not settings.time_unit and matters),

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from .periods import IN_A_YEAR
 from .setting_values import UNITS, Unstated
 from .settings import Settings
 
@@ -32,3 +33,17 @@ def days_in(unit: str, settings: Settings) -> Fraction:
     year, hour = calendar["days_per_year"], 1 / calendar["hours_per_day"]
     lengths = (hour / 60, hour, Fraction(1), calendar["days_per_week"], year / 12, year / 4, year)
     return lengths[UNITS.index(unit)]
+
+
+def units_in(whole: str, unit: str, settings: Settings) -> float:
+    """How many of `unit` make one `whole`."""
+    return float(days_in(whole, settings) / days_in(unit, settings))
+
+
+def periods_per_unit(period: str, settings: Settings) -> float:
+    """A period is one of the calendar, whatever the working week."""
+    return float(
+        Fraction(IN_A_YEAR[period])
+        * days_in(settings.time_unit or "year", settings)
+        / days_in("year", settings)
+    )

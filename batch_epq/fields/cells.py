@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from .._errors import InputError
-from ..core.arrays import Floats, Mask
+from ..core.arrays import Floats, Mask, Rows
 from ..core.lots.rules import RULE_FIELDS
 from . import numbers
 from .binding import Binding, Bindings
@@ -19,12 +19,11 @@ from .definitions import FIELDS
 
 HIDDEN = "\0"
 BROKEN_ROW = HIDDEN + "broken"  # why the row's cells cannot be trusted, else null
-SOURCE_ROW = (
-    HIDDEN + "source row"
-)  # its line or row as the user sees it, where that is not its place in the table
+SOURCE_ROW = HIDDEN + "source row"  # its line as the user sees it, where that is not its place in the table
 SOURCE_FILE = HIDDEN + "source file"  # where there are several
 TOTALS_PROBLEM = "the row is a total, not an item"
 WHOLE_ROWS = "(rows)"  # in a list of the fields with unread cells: some rows were broken
+BREAK = pl.Struct({"from_quantity": pl.Float64, "price": pl.Float64})  # an entry of a list field
 NO_STORED_VALUE = "#FORMULA WITH NO STORED VALUE"
 
 
@@ -41,6 +40,21 @@ def renamed(frame: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame:
         **{hidden(kind, old): hidden(kind, new) for old, new in names.items() for kind in kinds},
     }
     return pl.DataFrame({names.get(column.name, column.name): column for column in frame}) if names else frame
+
+
+def column_named(name: str) -> pl.Expr:
+    """`pl.col` would take some of the names that users give for patterns."""
+    return pl.selectors.by_name(name).as_expr()
+
+
+def marked_broken(frame: pl.DataFrame, why: pl.Expr) -> pl.DataFrame:
+    """A row that is broken already keeps its first cause."""
+    earlier = pl.col(BROKEN_ROW) if BROKEN_ROW in frame.columns else None
+    return frame.with_columns(pl.coalesce(earlier, why).alias(BROKEN_ROW))
+
+
+def is_blank_text(text: pl.Series) -> pl.Series:
+    return text.str.strip_chars().fill_null("").eq("")
 
 
 def is_text(dtype: pl.DataType) -> bool:
@@ -64,7 +78,7 @@ def check_types(bindings: Bindings, schema: pl.Schema) -> None:
                 member.name for member in members if member.dtype.is_numeric() or member.dtype == pl.Null
             }
             usable = (
-                {"from_quantity", "price"} <= numeric
+                numeric.issuperset(member.name for member in BREAK.fields)
                 or is_text(dtype)
                 or dtype in (pl.Null, pl.List(pl.Null))
             )
@@ -136,6 +150,19 @@ class Cells(NamedTuple):
     is_unread: Mask | None
     percent: Mask | None
 
+    def is_blank(self, rows: Rows = slice(None)) -> Mask:
+        blank = np.isnan(self.number[rows])
+        return blank if self.is_unread is None else blank & ~self.is_unread[rows]
+
+    def filled(self, binding: Binding, rows: Rows = slice(None)) -> Floats:
+        """With the field's constant, or with its fill in the blanks."""
+        number = self.number[rows]
+        if binding.value is None:
+            return number
+        if binding.column is None:
+            return np.broadcast_to(binding.own_value, len(number))
+        return np.where(self.is_blank(rows), binding.own_value, number)
+
 
 def as_float64(column: pl.Series, binding: Binding) -> pl.Series:
     if column.dtype in (pl.Float32, pl.Float16) and binding.field in (*RULE_FIELDS, "current_lot"):
@@ -176,7 +203,7 @@ def label_of(binding: Binding | None, schema: pl.Schema) -> pl.Expr:
     """Group names as text, null where blank."""
     if binding is None or binding.column is None:
         return pl.repeat(str(binding.value) if binding else "all", pl.len())
-    label = pl.selectors.by_name(binding.column).as_expr()
+    label = column_named(binding.column)
     label = (
         (label.fill_nan(None) if schema[binding.column].is_float() else label)
         .cast(pl.String)

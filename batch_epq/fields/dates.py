@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from .._errors import InputError
-from .periods import MONTH_NUMBERS, plain
+from .periods import MONTH_NUMBERS
+from .words import plain
 
 YEARS = range(1970, 2100)  # anything else is a stand-in for "never", or a slip
 CLOCK = r"(?i)[T_, ]+\d\d?:\d\d.*$"  # a time, and its zone: the date counts as it is written

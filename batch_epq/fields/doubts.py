@@ -1,8 +1,9 @@
 """A doubt is a sign that a plan is well formed, but probably not what the user meant."""
 
-import logging
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+
+from .._log import log
 
 CODES = {
     "repeated_item": "An item has several rows",
@@ -57,6 +58,9 @@ def raised(doubts: Iterable[Doubt], accepted: Collection[str]) -> tuple[Doubt, .
     return tuple(doubt for doubt in dict.fromkeys(doubts) if doubt.code not in accepted)
 
 
-def log_doubts(doubts: Iterable[Doubt]) -> None:
+def tell_doubts(found: Iterable[Doubt], accepted: Collection[str]) -> tuple[Doubt, ...]:
+    """Log those that are raised, and return them."""
+    doubts = raised(found, accepted)
     for doubt in doubts:
-        logging.getLogger("batch_epq").warning("%s", doubt, extra={"doubt": doubt})
+        log.warning("%s", doubt, extra={"doubt": doubt})
+    return doubts

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from .._errors import ColumnError, unknown
 from .definitions import FIELDS, Field
+from .words import PER_ANNUM, folded, words_apart
 
 _PERIODS = {
     "minute": "minute minutes mins",
@@ -42,8 +43,7 @@ class Header(NamedTuple):
 @lru_cache(maxsize=4096)
 def parse(header: str) -> Header:
     text = unicodedata.normalize("NFKC", _REPEAT.sub("", header[:200]))
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text).casefold()
-    text = re.sub(r"\bp\.\s?a\b\.?", " pa ", text).replace("/", " per ")
+    text = PER_ANNUM.sub(" pa ", words_apart(text)).replace("/", " per ")
     tokens = [_SPELLINGS.get(token, token) for token in re.findall(r"[^\W_]+|[%(\[]", text)]
 
     words: list[str] = []
@@ -140,9 +140,13 @@ def distinct(headers: Iterable[str]) -> list[str]:
     return list(names)
 
 
+def columns_like(name: str, among: Sequence[str]) -> list[str]:
+    """The column of that very name, or else those that differ from it only in case and outer spaces."""
+    return [name] if name in among else [column for column in among if folded(column) == folded(name)]
+
+
 def find_column(name: str, among: Sequence[str], flag: str) -> str:
-    """The column that a user names, exactly or but for case and surrounding spaces."""
-    alike = [column for column in among if column.strip().casefold() == name.strip().casefold()]
-    if name in among or len(alike) == 1:
-        return among[among.index(name)] if name in among else alike[0]
+    """The one column that a user names."""
+    if len(alike := columns_like(name, among)) == 1:
+        return among[among.index(alike[0])]
     raise ColumnError(str(unknown(f"column in {flag}", name, among[:200])))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from .headers import find_column
-from .periods import plain
+from .words import plain
 
 _USUAL = re.compile(r"(?i)id|(sku|item|part|material|article|product)[ _-]?(id|no\.?|number|code)?")
 _CODE = r"(id|no|nr|num|number|nummer|numero|code|cod|codigo|codice|kod|key|ref|reference|n|#)"

@@ -139,3 +139,11 @@ def ambiguity(example: str, where: str) -> InputError:
         f"{where}: nothing settles whether the mark in {example!r} is a decimal mark or a thousands mark. "
         "Add --decimal . if numbers look like 1,234.5, or --decimal , if they look like 1.234,5."
     )
+
+
+def settled_mark(columns: Iterable[pl.Series], where: str) -> str | None:
+    """The decimal mark that the cells show. None if it makes no difference to any."""
+    decimal, example, _ = weigh(columns)
+    if decimal is None and example:
+        raise ambiguity(example, where)
+    return decimal

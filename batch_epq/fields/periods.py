@@ -1,9 +1,10 @@
 """The period that a header holds: `per week`, `Monatsbedarf`, `90d`, `Q1`, `Mar-25`, `YTD`."""
 
 import re
-import unicodedata
 from fractions import Fraction
 from typing import NamedTuple
+
+from .words import PER_ANNUM, plain
 
 # Patterns for whole words, without accents, in the main European languages. `.*` takes in compounds.
 _ADJECTIVES = {
@@ -113,13 +114,6 @@ class Period(NamedTuple):
 UNCLEAR = Period(None)
 
 
-def plain(header: str) -> str:
-    """In lower case, without accents, and with the words of camelCase apart."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", header[:200]).casefold()
-    text = unicodedata.normalize("NFKD", text.replace("ł", "l").replace("ı", "i"))
-    return "".join(letter for letter in text if not unicodedata.combining(letter))
-
-
 def _unit_among(patterns: dict[str, str], word: str) -> str | None:
     return next(
         (unit for unit, words in patterns.items() if re.fullmatch(words.replace(" ", "|"), word)), None
@@ -136,11 +130,10 @@ def _spelled_out(short: re.Match[str]) -> str:
 
 def period_in(header: str) -> Period | None:
     """None if the header says nothing of time."""
-    text = re.sub(r"\bp\.\s?a\b\.?", " pa ", plain(header))
+    text = PER_ANNUM.sub(" pa ", plain(header))
     text = re.sub(r"\bp\.\s?m\b\.?", " pcm ", re.sub(r"\b[dl]['’]", " ", text))
-    text = re.sub(
-        r"\b([a-z]{3,})\.", _spelled_out, re.sub(r"(?<=[ _])t(?=[1-4]\b)", "q", text)
-    )  # T1 is a trimestre
+    text = re.sub(r"(?<=[ _])t(?=[1-4]\b)", "q", text)  # T1 is a trimestre
+    text = re.sub(r"\b([a-z]{3,})\.", _spelled_out, text)
     words = re.findall(r"[^\W\d_]+|\d+|[(\[]", re.sub(r"\bp?/|/", " per ", re.sub(r"\br12\b", "ltm", text)))
     rates, others, spans = _periods_named(words)
     unclear = any(re.fullmatch(_UNCLEAR.replace(" ", "|"), word) for word in words)
@@ -154,9 +147,8 @@ def period_in(header: str) -> Period | None:
     by_the_clock = any(span.unit in ("hour", "minute") for span in spans) or re.search(
         "work|arbeit|werk|ouvr|business", text
     )
-    if not found and re.search(
-        "monat|wochen|quartal|maand", text
-    ):  # within a compound, as in Zweimonatsbedarf
+    in_a_compound = re.search("monat|wochen|quartal|maand", text)  # as in Zweimonatsbedarf
+    if in_a_compound and not found:
         return UNCLEAR
     if (
         len(found) > 1

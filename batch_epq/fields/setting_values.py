@@ -3,14 +3,14 @@
 import datetime
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from decimal import Decimal, DecimalException
-from numbers import Integral, Real
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Integral
 from typing import Any, NoReturn
 
-from .._errors import InputError, unknown
+from .._errors import InputError, unknown, whole_number
 from .definitions import ADDABLE, FIELDS
-from .doubts import CODES, Doubt
+from .doubts import CODES
+from .setting_numbers import is_percentage, to_number, to_share
 
 UNITS = ("minute", "hour", "day", "week", "month", "quarter", "year")
 CHOICES = {
@@ -26,6 +26,7 @@ CHOICES = {
 }
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
 PER_FIELD = ("columns", "constants", "fill", "scale", "units")
+CALENDAR = {"days_per_year": 366, "days_per_week": 7, "hours_per_day": 24}  # and the most of each
 
 
 class FrozenDict(dict[str, Any]):
@@ -48,34 +49,6 @@ class Unstated(float):
 
     def __repr__(self) -> str:
         return f"{self:g}"
-
-
-def is_percentage(value: object) -> bool:
-    return isinstance(value, str) and value.strip().endswith("%")
-
-
-def to_number(value: object, what: str = "The value") -> float:
-    """A setting's number: 0.08, "0.08" or "8%"."""
-    try:
-        if isinstance(value, str):
-            number = float(Decimal(value.strip()[:-1]) / 100 if is_percentage(value) else value)
-        else:
-            number = float(value) if isinstance(value, Real | Decimal) and not isinstance(value, bool) else -1
-    except (ValueError, OverflowError, DecimalException):
-        number = -1
-    if not number >= 0:
-        raise InputError(f"{what} must be a number of at least 0, such as 1200, 2.5 or 8%, not {value!r}.")
-    return number
-
-
-def lost_per_cent_sign(flag: str, value: object, large: float) -> Iterator[Doubt]:
-    """A Windows batch file drops a single %, which turns 0.5% into 50%."""
-    if value is not None and not is_percentage(value) and large <= (share := to_number(value)) < math.inf:
-        words = (
-            f"{flag}{share:g} has no per cent sign, so it means {100 * share:g}%. "
-            f"Write {share:g}% or {100 * share:g}%"
-        )
-        yield Doubt("large_share", f"{words}, and in a Windows batch file double the sign.")
 
 
 def _flag(option: str) -> str:
@@ -108,13 +81,11 @@ def _choice(option: str, value: Any) -> str:
 
 
 def _count(option: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{_flag(option)} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
+    return whole_number(_flag(option), value, least)
 
 
 def _calendar(option: str, value: Any) -> float:
-    most = {"days_per_year": 366, "days_per_week": 7, "hours_per_day": 24}[option]
+    most = CALENDAR[option]
     number = to_number(value, _flag(option))
     if not 0.01 <= number <= most or is_percentage(value):
         raise InputError(f"{_flag(option)} must be above 0 and at most {most}, not {value!r}.")
@@ -177,9 +148,7 @@ def _names(option: str, value: Any) -> tuple[str, ...]:
 
 
 def _keep_within(option: str, value: Any) -> float | str:
-    share = to_number(value, _flag(option))
-    if share >= 1 and not is_percentage(value):
-        raise InputError(f"--keep-within {value} is {share:.0%}. For {share:g} per cent write {share:g}%.")
+    share = to_share(value, _flag(option))
     return str(value) if is_percentage(value) else share
 
 
@@ -237,7 +206,7 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(PER_FIELD, _per_field),
     **dict.fromkeys(("percent", "ignore", "add", "select", "key", "accept"), _names),
     **dict.fromkeys(CHOICES, _choice),
-    **dict.fromkeys(("days_per_year", "days_per_week", "hours_per_day"), _calendar),
+    **dict.fromkeys(CALENDAR, _calendar),
     **dict.fromkeys(
         ("power_of_two", "raw_text", "allow_empty", "quiet", "strict", "verify", "bom", "reorder"),
         _typed(bool),

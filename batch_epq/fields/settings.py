@@ -10,9 +10,23 @@ from typing import Any, Self
 
 from .._errors import InputError
 from .definitions import FIELDS
+from .setting_numbers import to_number
 from .setting_values import CHECKS, PER_FIELD, FrozenDict, Unstated, choose_all
 
 PathLike = str | os.PathLike[str]
+# What a plan does not record: how the run went about its work, and side tables, whose columns it has.
+UNRECORDED = {
+    "threads",
+    "quiet",
+    "rejects",
+    "summary",
+    "storage_options",
+    "strict",
+    "verify",
+    "bom",
+    "orders",
+}
+UNRECORDED |= {"join", "on", "history", "breaks"}
 
 
 class LastOfSeveral(str):
@@ -110,6 +124,17 @@ class Settings:
 
 
 SettingsLike = Settings | Mapping[str, Any] | PathLike | None
+
+
+def stated_in(settings: Settings) -> dict[str, Any]:
+    """The options that are not at their defaults."""
+    default, given = Settings(), {option.name: getattr(settings, option.name) for option in fields(Settings)}
+    return {name: value for name, value in given.items() if value != getattr(default, name)}
+
+
+def scale_of(name: str, settings: Settings) -> float:
+    scale = settings.scale.get(name, 1.0)
+    return scale if isinstance(scale, float) else to_number(scale)
 
 
 def combine(settings: SettingsLike, options: Mapping[str, Any]) -> Settings:

@@ -7,7 +7,8 @@ from difflib import SequenceMatcher
 from . import headers
 from .currencies import ISO_CODES
 from .definitions import FIELDS
-from .periods import period_in, plain
+from .periods import period_in
+from .words import plain
 
 _PER_ITEM = r"( (per|in|of|unit|units|pcs?|pieces?|ea|each|item|sku|quantity|usd|eur|gbp|inr|rs))*"
 _MEAN = r"((avg|average|mean|est|estimated|expected|forecast|forecasted|projected|total|std|standard) )*"

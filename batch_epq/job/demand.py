@@ -9,8 +9,7 @@ import polars as pl
 from ..fields.definitions import HISTORY_FIELDS
 from ..fields.settings import Settings, SettingsLike, combine
 from ..plan.history.from_table import demand_of, demand_table
-from ..plan.optimize import raise_doubts
-from ..plan.summary import GateError, Summary
+from ..plan.summary import GateError, Summary, raise_doubts
 from ..read.header_search import Wanted
 from ..read.paths import check_apart
 from ..read.table import Table, as_list

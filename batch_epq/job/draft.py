@@ -1,7 +1,6 @@
 """A commented settings file for an export: what was understood, what is missing, and the doubts."""
 
 import json
-import logging
 import os
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -13,11 +12,12 @@ from typing import Any
 import polars as pl
 
 from .._errors import InputError
+from .._log import log
 from .._wording import brief
 from ..fields import headers
 from ..fields.binding import in_words, period_of
 from ..fields.definitions import FIELDS, REQUIRED, STAND_INS
-from ..fields.doubts import Doubt, log_doubts, raised
+from ..fields.doubts import Doubt, tell_doubts
 from ..fields.keys import item_columns, place_columns
 from ..fields.setting_values import PER_FIELD
 from ..fields.settings import Settings, SettingsLike, combine
@@ -70,7 +70,7 @@ def write_draft(sources: list[str], destination: str, settings: SettingsLike = N
     content = ("\n".join(lines) + "\n").encode()
     if os.path.isfile(destination) and (old := Path(destination).read_bytes()) != content:
         write_document(destination + ".bak", old)
-        logging.getLogger("batch_epq").warning("The older %s is kept as %s.bak.", destination, destination)
+        log.warning("The older %s is kept as %s.bak.", destination, destination)
     write_document(destination, content)
     return sum(line.startswith("# TO DO") for line in lines)
 
@@ -259,8 +259,7 @@ class _Draft:
         except InputError as error:
             yield from ("", *_comment(f"TO DO, or solve will stop: {error}"))
         made_up = set(constants) - set(stand_ins)
-        doubts = raised(seen, (*self._given.accept, *(_OF_FIGURES if made_up else ())))
-        log_doubts(doubts)
+        doubts = tell_doubts(seen, (*self._given.accept, *(_OF_FIGURES if made_up else ())))
         for doubt in doubts:
             yield from ("", *_comment(f"TO DO, doubt {doubt.code}: {doubt.message}"))
         if doubts:

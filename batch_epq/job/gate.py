@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from ..fields.setting_values import is_percentage
+from ..fields.setting_numbers import is_percentage
 from ..fields.settings import Settings
 from ..plan.history.reading import HistoryRead
 

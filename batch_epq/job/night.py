@@ -1,19 +1,18 @@
 """One run's files, put in place so that they agree with each other."""
 
-import logging
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
 from .._errors import InputError
+from .._log import log
 from ..plan.summary import Summary
-from ..read.paths import STDIO, is_remote
+from ..read.paths import STDIO
+from ..read.urls import is_remote
 from ..write.output import Output
 from ..write.publishing import uninterrupted
 from ..write.small_files import Document
-
-log = logging.getLogger("batch_epq")
 
 
 class Night:

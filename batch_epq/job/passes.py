@@ -7,13 +7,14 @@ import polars as pl
 
 from ..core.arrays import available_threads
 from ..core.solver.solution import Quantities
-from ..fields.doubts import Doubt
+from ..fields.doubts import Doubt, tell_doubts
 from ..fields.keys import key_columns
 from ..fields.settings import Settings
 from ..plan.batch import Batch
 from ..plan.capabilities import fields_under
+from ..plan.doubts.doubter import Doubter
 from ..plan.inputs import Inputs
-from ..plan.optimize import lay_out
+from ..plan.layout import lay_out
 from ..plan.planner import Surveys, plan_batch, survey_table
 from ..read.header_search import Wanted
 from ..read.table import Table
@@ -72,6 +73,10 @@ class Passes:
             *self.catalogue.doubts,
             *(doubt for survey in self.surveys.values() for doubt in survey.doubts),
         ]
+
+    def tell_doubts_without_rows(self) -> None:
+        """For a call that does not plan the table's rows, and so has no figures to judge."""
+        tell_doubts([*Doubter(self.layout).found(), *self.doubts], self.layout.settings.accept)
 
     def frames(self, columns: Collection[str] | None = None) -> Iterator[pl.DataFrame]:
         return self.catalogue.batches(columns)

@@ -12,7 +12,7 @@ import polars as pl
 from .._errors import InputError
 from ..core.status import is_rejected
 from ..fields.cells import hidden
-from ..fields.doubts import log_doubts, raised
+from ..fields.doubts import tell_doubts
 from ..fields.settings import PathLike, Settings, SettingsLike, combine
 from ..plan.doubts.doubter import Doubter
 from ..plan.summary import GateError, Summary, exit_code_of, refusal_for
@@ -152,9 +152,8 @@ class _Job:
 
         if isinstance(catalogue, Joined):
             self.known |= catalogue.conclude()
-        doubts = raised([*doubter.found(), *passes.doubts], settings.accept)
+        doubts = tell_doubts([*doubter.found(), *passes.doubts], settings.accept)
         self.known |= {"notices": passes.notices, "doubts": doubts}
-        log_doubts(doubts)
         if refusal := refusal_for_rows(
             self.tally.rows, self.tally.rejected, self.known.get("history"), settings
         ) or (settings.strict and doubts and refusal_for(doubts)):

@@ -3,13 +3,12 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack
-from numbers import Integral
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from .._errors import InputError, unknown
+from .._errors import unknown, whole_number
 from ..core.arrays import Floats
 from ..fields.settings import PathLike, Settings
 from ..read.paths import check_apart
@@ -43,9 +42,8 @@ def sample(
         history: Also write two years of sales here. The catalogue then has lead times, and no demand.
         stock: Also write tonight's stock here. The catalogue then has lead times.
     """
-    for name, value in (("The number of rows", rows), ("The seed", seed)):
-        if isinstance(value, bool) or not isinstance(value, Integral) or value < 0:
-            raise InputError(f"{name} must be a whole number of at least 0, not {value!r}.")
+    whole_number("The number of rows", rows, least=0)
+    whole_number("The seed", seed, least=0)
     if limit not in (None, "line", "site"):
         raise unknown("limit", limit, ("line", "site"))
     named = {"-o": destination, "--history": history, "--stock": stock}

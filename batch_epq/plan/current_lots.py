@@ -7,7 +7,7 @@ import polars as pl
 from .._wording import count, money, number, percent
 from ..core.arrays import Floats
 from ..fields.doubts import Doubt
-from ..fields.setting_values import to_number
+from ..fields.setting_numbers import to_number
 from ..fields.sources import FieldSources
 from .batch import Batch
 from .capability import Capability, Story

@@ -8,10 +8,10 @@ import polars as pl
 
 from .._errors import InputError
 from ..core.arrays import Floats, Items, Mask, Rows
-from ..fields.calendar import days_in
+from ..fields.calendar import units_in
 from ..fields.cells import BROKEN_ROW, label_of, read_cells
 from ..fields.definitions import REQUIRED, STAND_INS
-from ..fields.setting_values import to_number
+from ..fields.settings import scale_of
 
 if TYPE_CHECKING:
     from .layout import Layout
@@ -35,7 +35,7 @@ class Inputs:
             if "carrying_rate" in self.values:
                 self.values["holding_cost"] = self._holding_cost()
             if layout.settings.compounding == "annual":
-                years = float(days_in(layout.time_unit, layout.settings) / days_in("year", layout.settings))
+                years = units_in(layout.time_unit, "year", layout.settings)
                 self.values["interest_rate"] = np.log1p(self.values["interest_rate"] / years) * years
             self._equate_rates()
 
@@ -61,7 +61,7 @@ class Inputs:
             binding = self.layout.bindings[name]
             if binding.percent and name not in (*settings.percent, *settings.scale):
                 greatest = np.fmax.reduce(cells.number, initial=0.0)
-                per_year = float(days_in("year", settings) / days_in(binding.unit or "year", settings))
+                per_year = units_in("year", binding.unit or "year", settings)
                 if 0 < greatest * per_year < 1 and (cells.percent is None or not cells.percent.any()):
                     raise InputError(
                         f"Column {binding.column!r} says per cent, but its numbers are all below 1. "
@@ -70,18 +70,11 @@ class Inputs:
                     )
 
     def is_blank(self, name: str, rows: Rows = slice(None)) -> Mask:
-        cells = self.cells[name]
-        blank = np.isnan(cells.number[rows])
-        return blank if cells.is_unread is None else blank & ~cells.is_unread[rows]
+        return self.cells[name].is_blank(rows)
 
     def filled(self, name: str, rows: Rows = slice(None)) -> Floats:
         """A field in its own unit, with its constant or fill."""
-        binding, number = self.layout.bindings[name], self.cells[name].number[rows]
-        if binding.value is None:
-            return number
-        if binding.column is None:
-            return np.broadcast_to(binding.own_value, len(number))
-        return np.where(self.is_blank(name, rows), binding.own_value, number)
+        return self.cells[name].filled(self.layout.bindings[name], rows)
 
     def _convert(self, name: str, values: Floats) -> Floats:
         binding = self.layout.bindings[name]
@@ -95,7 +88,7 @@ class Inputs:
 
     def _holding_cost(self) -> Floats:
         cost, rate = (self.values[name] for name in STAND_INS)
-        product = cost * rate * to_number(self.layout.settings.scale.get("holding_cost", 1))
+        product = cost * rate * scale_of("holding_cost", self.layout.settings)
         if "holding_cost" not in self.values:
             return product
         return np.where(self.uses_stand_in & ~np.isnan(product), product, self.values["holding_cost"])

@@ -8,27 +8,17 @@ from typing import Any
 import polars as pl
 
 from .._errors import InputError
+from .._log import log
 from .._wording import column_flag
+from ..core.solver.api import load_engine
 from ..fields import headers
-from ..fields.calendar import days_in, working_calendar
+from ..fields.calendar import units_in, working_calendar
 from ..fields.definitions import FIELDS, HISTORY_FIELDS, PRICE_LIST_FIELDS, REQUIRED, STAND_INS
-from ..fields.settings import Settings
+from ..fields.settings import UNRECORDED, Settings
 from ..fields.sources import FieldSources
 from ..fields.spellings import commonly_spells, looks_like
 from .capabilities import capabilities_for, fields_under, reserved_under
 
-_ABOUT_THE_RUN = (
-    "threads",
-    "quiet",
-    "rejects",
-    "summary",
-    "storage_options",
-    "strict",
-    "verify",
-    "bom",
-    "orders",
-)
-_SIDE_TABLES = ("join", "on", "history", "breaks")  # whose columns are in the plan
 _COLUMNS_EXAMINED = 1000
 
 
@@ -38,7 +28,7 @@ class Layout:
     def __init__(self, columns: Sequence[str], settings: Settings) -> None:
         self.columns, self.settings = list(columns), settings
         self.time_unit = settings.time_unit or "year"
-        self.year = float(days_in("year", settings) / days_in(self.time_unit, settings))  # in that unit
+        self.year = units_in("year", self.time_unit, settings)  # in that unit
         self._sources = sources = FieldSources(columns, fields_under(settings), settings)
         self.notices = sources.notices
         self._of_side_tables = (
@@ -108,7 +98,7 @@ class Layout:
         return {
             name: list(value) if isinstance(value, tuple) else value
             for name, value in stated.items()
-            if name not in (*_ABOUT_THE_RUN, *_SIDE_TABLES) and value is not None
+            if name not in UNRECORDED and value is not None
         }
 
     def _check_scales(self) -> None:
@@ -182,3 +172,14 @@ class Layout:
             elif like and column not in settings.key:
                 found[column] = like[0]
         return found
+
+
+def lay_out(columns: Sequence[str], settings: Settings) -> Layout:
+    """Decide the fields of a run, and log what was decided."""
+    layout = Layout(columns, settings)
+    load_engine(settings.engine)
+    width = max(map(len, layout.mapping))
+    log.info("Fields:\n%s", "\n".join(f"  {name:<{width}}  {text}" for name, text in layout.mapping.items()))
+    for notice in layout.notices:
+        log.warning("%s", notice)
+    return layout

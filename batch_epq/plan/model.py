@@ -10,7 +10,7 @@ from ..core.arrays import Floats, Index, Mask, Rows
 from ..core.solver.solution import Quantities
 from ..core.status import Status
 from ..fields.definitions import REQUIRED, STAND_INS
-from ..fields.setting_values import to_number
+from ..fields.settings import scale_of
 from ..fields.sources import FieldSources
 from .batch import Batch
 from .capability import Capability
@@ -84,7 +84,7 @@ class Model(Capability):
         plan = page.plan
         given, cost, rate = (plan.field(name) for name in ("holding_cost", *STAND_INS))
         if cost is not None and rate is not None:
-            product = cost * rate * to_number(plan.made_with.scale.get("holding_cost", 1))
+            product = cost * rate * scale_of("holding_cost", plan.made_with)
             given = product if given is None else given.fill_null(product)
         page.holding_cost = given
 

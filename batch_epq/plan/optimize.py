@@ -1,31 +1,27 @@
 """`optimize`: a table in memory goes in, and the same kind of table comes back."""
 
-import logging
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import polars as pl
 
 from .._errors import InputError
-from ..core.solver.api import load_engine
+from .._log import log
 from ..fields import numbers
 from ..fields.cell_units import measure_of, money_for_units
 from ..fields.cells import check_types, parse_text, text_columns
-from ..fields.doubts import Doubt, log_doubts, raised
 from ..fields.headers import distinct
 from ..fields.settings import Settings, SettingsLike, combine
 from . import foreign
 from .doubts.doubter import Doubter
 from .inputs import Inputs
-from .layout import Layout
+from .layout import Layout, lay_out
 from .planner import plan_batch, plan_table, survey_table
-from .summary import GateError, Summary, refusal_for
+from .summary import raise_doubts
 
 Table = TypeVar("Table")
-log = logging.getLogger("batch_epq")
-log.addHandler(logging.NullHandler())
 
 
 def optimize(table: Table, settings: SettingsLike = None, **options: Any) -> Table:
@@ -55,25 +51,12 @@ def without_files(settings: Settings) -> Settings:
     return replace(settings, orders=None)
 
 
-def lay_out(columns: Sequence[str], settings: Settings) -> Layout:
-    """Decide the fields of a run, and log what was decided."""
-    layout = Layout(columns, settings)
-    load_engine(settings.engine)
-    width = max(map(len, layout.mapping))
-    log.info("Fields:\n%s", "\n".join(f"  {name:<{width}}  {text}" for name, text in layout.mapping.items()))
-    for notice in layout.notices:
-        log.warning("%s", notice)
-    return layout
-
-
 def results_for(fields: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     """The result columns for a whole table, whose text cells can vouch for their decimal mark."""
     check_types(layout.bindings, fields.schema)
     decimal, text = layout.settings.decimal, text_columns(fields, layout.bindings)
     if decimal is None and text:
-        decimal, example, _ = numbers.weigh(text)
-        if decimal is None and example:
-            raise numbers.ambiguity(example, "In the table")
+        decimal = numbers.settled_mark(text, "In the table")
     head = [column.head(5000) for column in text]
     measure = measure_of(head, layout.bindings)
     inputs = Inputs(parse_text(fields, layout.bindings, decimal, measure, in_place=False), layout)
@@ -89,12 +72,6 @@ def results_for(fields: pl.DataFrame, layout: Layout) -> pl.DataFrame:
         layout.settings,
     )
     return batch.results
-
-
-def raise_doubts(found: Iterable[Doubt], settings: Settings) -> None:
-    log_doubts(doubts := raised(found, settings.accept))
-    if doubts and settings.strict:
-        raise GateError(Summary(outcome="refused", exit_code=3, error=refusal_for(doubts), doubts=doubts))
 
 
 def _optimize(table: Any, settings: Settings) -> Any:

@@ -1,11 +1,11 @@
 """One batch of rows in, its result columns out."""
 
-import logging
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import polars as pl
 
+from .._log import log
 from ..core.arrays import take
 from ..core.status import STATUS_NAMES, is_rejected
 from ..fields.cells import parse_text
@@ -23,7 +23,7 @@ def survey_table(layout: Layout, batches: Callable[[], Iterable[Inputs]], *, qui
     """One pass over the table for each capability that needs one."""
     surveys = {each: each.survey(batches()) for each in layout.capabilities if each.surveys}
     for notice in (notice for survey in surveys.values() for notice in survey.notices if not quiet):
-        logging.getLogger("batch_epq").warning("%s", notice)
+        log.warning("%s", notice)
     return surveys
 
 

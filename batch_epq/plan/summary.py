@@ -2,13 +2,14 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
 from .._version import __version__
-from ..fields.doubts import Doubt
+from ..fields.doubts import Doubt, tell_doubts
+from ..fields.settings import Settings
 
 if TYPE_CHECKING:
     from .history.reading import HistoryRead
@@ -106,3 +107,10 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def raise_doubts(found: Iterable[Doubt], settings: Settings) -> None:
+    """For a call that writes no summary: log them, and under `strict` refuse."""
+    doubts = tell_doubts(found, settings.accept)
+    if doubts and settings.strict:
+        raise GateError(Summary(outcome="refused", exit_code=3, error=refusal_for(doubts), doubts=doubts))

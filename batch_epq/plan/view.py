@@ -12,6 +12,7 @@ from .._errors import InputError
 from ..core.arrays import Floats
 from ..fields.binding import Binding
 from ..fields.calendar import days_in, working_days
+from ..fields.cells import column_named
 from ..fields.keys import key_columns
 from ..fields.settings import Settings
 from ..fields.sources import FieldSources
@@ -58,7 +59,7 @@ class PlanView:
             return None
         value = pl.lit(None if binding.value is None else binding.own_value, pl.Float64)
         if binding.column is not None:
-            column = pl.selectors.by_name(binding.column).as_expr()
+            column = column_named(binding.column)
             cast = column.cast(pl.Float64, strict=False)
             unread = (cast.is_null() & column.is_not_null()).any()
             if not self.schema[binding.column].is_numeric() and self.totals(unread=unread)["unread"]:
@@ -96,7 +97,7 @@ class PlanView:
     def named(self) -> pl.LazyFrame:
         """The plan with the columns NAME, which names each row, and ROW."""
         flat = (name for name in self.key if not self.schema[name].is_nested())
-        parts = [pl.selectors.by_name(name).as_expr().cast(pl.String, strict=False) for name in flat]
+        parts = [column_named(name).cast(pl.String, strict=False) for name in flat]
         name = pl.concat_str(parts, separator=" · ", ignore_nulls=True) if parts else pl.format("row {}", ROW)
         return self.table.with_row_index(ROW, 1).with_columns(name.alias(NAME))
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from .._errors import InputError
 from ..fields import headers
 from ..fields.spellings import commonly_spells
+from ..fields.words import folded
 
 SEARCHED_ROWS = 100
 
@@ -31,8 +32,8 @@ class Wanted(NamedTuple):
 
     def score(self, cells: Sequence[str]) -> Score:
         texts = {cell.strip() for cell in cells if re.search(r"[^\d\s.,-]", cell[:200])}
-        given = {name.strip().casefold() for name in self.named}
-        named = given.intersection(cell.strip().casefold() for cell in cells)
+        given = {folded(name) for name in self.named}
+        named = given.intersection(folded(cell) for cell in cells)
         matches = {text: headers.match(text, self.fields) for text in texts}
         known = {text for text in texts if matches[text] or text.casefold() in (*given, *self.usual)}
         letters = {text for text in known if len(text) == 1 and text.casefold() not in given}

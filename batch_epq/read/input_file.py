@@ -27,8 +27,6 @@ class InputFile(ABC):
     rows: int | None = None  # where the file states it
     estimated_rows: int | None = None
     untyped = False  # its field columns are written as the numbers that were read
-    is_sheet = False  # laid out by a person, so it may have rows that are not items
-    over_header: Sequence[str] = ()  # the row above the header, cell by column
     usual_decimal: str | None = None  # the mark to assume where no cell tells
     has_metadata = False  # it may be a plan that records its settings
     notices: Sequence[str] = ()  # what the user should know of how it was read

@@ -11,6 +11,7 @@ from ..fields.binding import Bindings
 from ..fields.cells import BROKEN_ROW, SOURCE_ROW, hidden
 from ..fields.doubts import Doubt
 from ..fields.settings import Settings
+from ..fields.words import folded
 from .beside_header import check_first_row
 from .blocks import in_blocks, with_last
 from .header_search import Wanted
@@ -114,7 +115,7 @@ class StrayRows:
             cells.select(pl.sum_horizontal(pl.all().is_not_null())).to_series(),
         )
         titles = set(rows[(filled == 1).to_numpy()].tolist())
-        own = {cell.strip().casefold() for cell in self._file.heading.cells if cell.strip()}
+        own = {folded(cell) for cell in self._file.heading.cells if cell.strip()}
         has_words = (
             cells.select(pl.sum_horizontal(pl.all().str.contains(r"^\W*\pL")) > 1).to_series().to_numpy()
         )

@@ -1,6 +1,5 @@
 """Any number of files as one table, in batches of one schema."""
 
-import logging
 import os
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -9,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from .._errors import ColumnError, InputError
+from .._log import Notices, log
 from .._wording import count
 from ..fields.binding import Bindings
 from ..fields.cells import (
@@ -28,6 +28,7 @@ from ..fields.doubts import Doubt
 from ..fields.headers import match
 from ..fields.settings import PathLike, Settings
 from ..fields.spellings import commonly_spells
+from ..fields.words import folded
 from .beside_header import check_units, period_in_titles
 from .blocks import in_blocks
 from .column_types import cast_exactly, common_type
@@ -40,7 +41,6 @@ from .notation import Notation, notation_of
 from .stray_rows import StrayRows
 
 Sources = PathLike | Sequence[PathLike]
-log = logging.getLogger("batch_epq")
 _PARTS_DESCRIBED = 5
 
 
@@ -63,12 +63,12 @@ class Table:
     """
 
     def __init__(self, sources: list[str], wanted: Wanted, settings: Settings, cleanup: ExitStack) -> None:
-        self.settings, self._wanted, self.notices, self.doubts = settings, wanted, list[str](), list[Doubt]()
-        self.files = find_inputs(sources, settings, self._notice)
+        self.settings, self._wanted, self.notices, self.doubts = settings, wanted, Notices(), list[Doubt]()
+        self.files = find_inputs(sources, settings, self.notices.tell)
         self._stamps, self._bindings = self._stamp(), Bindings()
         self.parts = [open_file(file, wanted, settings, cleanup) for file in self.files]
         for text in (text for part in self.parts for text in part.notices):
-            self._notice(text)
+            self.notices.tell(text)
         _agree_on_spelling(self.parts)
         for part in self.parts[:_PARTS_DESCRIBED]:
             if part.description:
@@ -151,7 +151,7 @@ class Table:
                 frame = frame.filter(~marked)
             yield frame
         if totals:
-            self._notice(
+            self.notices.tell(
                 f"Left out {count(totals, 'row')} of totals in {self.parts[0].name}, from row {first:,}."
             )
 
@@ -203,7 +203,7 @@ class Table:
                 yield from stray.removed_from(frames)
             self.doubts += stray.doubts
             for text in stray.notices:
-                self._notice(text)
+                self.notices.tell(text)
         except (InputError, OSError):
             self.check_unchanged()  # a file that fails because it is being rewritten is no wrong input
             raise
@@ -211,21 +211,16 @@ class Table:
     def _stamp(self) -> list[Hashable]:
         return [file.stamp() for file in self.files]
 
-    def _notice(self, text: str) -> None:
-        if text not in self.notices:
-            self.notices.append(text)
-            log.warning("%s", text)
-
     def _common_type(self, name: str) -> pl.DataType:
         files = zip(self.parts, self._schemas, strict=True)
         types = {part.name: schema[name] for part, schema in files if name in schema}
         if len(types) < len(self.parts):
-            self._notice(
+            self.notices.tell(
                 f"Column {name!r} is in {len(types)} of {len(self.parts)} inputs, and blank for the rest."
             )
         dtype = common_type(name, types)
         if is_text(dtype) and not all(is_text(own) or own == pl.Null for own in types.values()):
-            self._notice(f"Column {name!r} is text in some inputs only, and is written as text.")
+            self.notices.tell(f"Column {name!r} is text in some inputs only, and is written as text.")
         return dtype
 
     def _conform(self, frame: pl.DataFrame, part: InputFile, schema: dict[str, Any]) -> pl.DataFrame:
@@ -269,7 +264,7 @@ def _agree_on_spelling(parts: list[InputFile]) -> None:
     """Headers of different files that differ in case or outer spaces are one column, spelled as at first."""
     spelling: dict[str, str] = {}
     for part in parts:
-        usual = {name: spelling.setdefault(name.strip().casefold(), name) for name in part.schema}
+        usual = {name: spelling.setdefault(folded(name), name) for name in part.schema}
         if list(usual) != list(usual.values()) and len(set(usual.values())) == len(usual):
             part.rename(list(usual.values()))
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ..core.arrays import Floats, Mask
-from ..fields.cells import BROKEN_ROW, SOURCE_ROW, TOTALS_PROBLEM
+from ..fields.cells import BROKEN_ROW, SOURCE_ROW, TOTALS_PROBLEM, is_blank_text, marked_broken
 from ..fields.doubts import Doubt
 from ..fields.row_kinds import TOTAL_WORD
 
@@ -20,10 +20,8 @@ _ONLY_THE_WORD = (
 )
 _HAS_THE_WORD = rf"(?i)\b({TOTAL_WORD})\b|{_UNSPACED}|^\s*\*+"
 _HALLMARKS = [*_STEMS.split(), "average", "*"]
-_MOST_EXAMINED, _MOST_LEVELS = (
-    20_000,
-    12,
-)  # labelled rows in a block; group starts that a total may reach back to
+_MOST_EXAMINED = 20_000  # labelled rows in a block
+_MOST_LEVELS = 12  # group starts that a total may reach back to
 
 
 class _Span(NamedTuple):
@@ -76,9 +74,7 @@ class Totals:
         self._unlabelled(frame, values, items & ~is_total, is_total, is_last)
         if not is_total.any():
             return frame
-        earlier = pl.col(BROKEN_ROW) if BROKEN_ROW in frame.columns else None
-        marked = pl.when(pl.Series(is_total)).then(pl.lit(TOTALS_PROBLEM))
-        return frame.with_columns(pl.coalesce(earlier, marked).alias(BROKEN_ROW))
+        return marked_broken(frame, pl.when(pl.Series(is_total)).then(pl.lit(TOTALS_PROBLEM)))
 
     def _labelled(
         self, frame: pl.DataFrame, values: Floats, items: Mask, label: pl.Series, text: list[pl.Series]
@@ -86,7 +82,7 @@ class Totals:
         """Rows that are called a total and nothing else, or whose numbers bear out a label or a blank one."""
         is_total = label.str.contains(_ONLY_THE_WORD).fill_null(False).to_numpy(writable=True)
         worded = label.str.contains(_HAS_THE_WORD).fill_null(False).to_numpy()
-        nameless = label.str.strip_chars().fill_null("").eq("").to_numpy()
+        nameless = is_blank_text(label).to_numpy()
         suspect = items & (is_total | worded | (nameless & (nameless.mean() < 0.5)))
         usually_filled = (
             c.is_null().to_numpy() for c in text if c.filter(~suspect).null_count() < 0.2 * (~suspect).sum()

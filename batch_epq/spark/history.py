@@ -1,12 +1,12 @@
 """`demand` for a Spark DataFrame, by Spark's own group-bys."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
+from .._log import log
 from .._wording import count
 from ..fields.doubts import Doubt
 from ..fields.periods import IN_A_YEAR
@@ -32,7 +32,7 @@ def demand(spark_frame: Any, settings: SettingsLike = None, **options: Any) -> A
     from pyspark.sql import functions as sql
     from pyspark.sql import types
 
-    from ..plan.history.reading import periods_per_unit
+    from ..fields.calendar import periods_per_unit
     from ..plan.history.shape import Shape
 
     shape = Shape(names, chosen.key, chosen)
@@ -116,7 +116,7 @@ def _periods(sales: Any, shape: "Shape", settings: Any) -> tuple[Any, Any]:
 
     from ..plan.history.reading import MOST_DATES, timeline_for, wide_timeline
     from ..plan.history.timeline import idle_end
-    from ..plan.optimize import raise_doubts
+    from ..plan.summary import raise_doubts
 
     sound = sql.count(sql.when(sql.col("k0").isNotNull(), sql.col("x")))
     seen = (
@@ -141,7 +141,7 @@ def _periods(sales: Any, shape: "Shape", settings: Any) -> tuple[Any, Any]:
             rows[text or ""] += row[2]
         timeline, days = timeline_for(rows, shape.date, settings)
         unread = sum(row[2] - row[3] * (text in days) for text, row in zip(texts, seen, strict=True))
-    logging.getLogger("batch_epq").info(
+    log.info(
         "History: %s. Part periods dropped: %s",
         count(timeline.periods, timeline.period),
         " and ".join(timeline.dropped) or "none",

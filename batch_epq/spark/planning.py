@@ -31,7 +31,9 @@ def optimize(spark_frame: Any, settings: SettingsLike = None, **options: Any) ->
     from pyspark.sql import functions
 
     from ..plan.doubts.doubter import Doubter
-    from ..plan.optimize import lay_out, raise_doubts, without_files
+    from ..plan.layout import lay_out
+    from ..plan.optimize import without_files
+    from ..plan.summary import raise_doubts
 
     chosen = replace(without_files(combine(settings, options)), storage_options={})
     layout = lay_out(names, chosen)

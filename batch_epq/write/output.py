@@ -13,7 +13,8 @@ from ..fields.setting_values import CHOICES
 from ..fields.settings import Settings
 from ..read import store
 from ..read.input_file import POLARS_ERRORS, first_line, is_environment
-from ..read.paths import FORMATS, STDIO, is_remote, suffix_of
+from ..read.paths import FORMATS, STDIO, suffix_of
+from ..read.urls import is_remote
 from .atomic import StagedFile, cannot_write
 from .sinks import SinkWriter, TextWriter, Writer
 from .small_files import copy_to_stdout

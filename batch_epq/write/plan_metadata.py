@@ -13,11 +13,12 @@ from ..fields.calendar import days_in
 from ..fields.definitions import FIELDS
 from ..fields.doubts import Doubt
 from ..fields.periods import IN_A_YEAR
-from ..fields.setting_values import to_number
+from ..fields.setting_numbers import to_number
+from ..fields.setting_values import CALENDAR
 from ..fields.settings import Settings
 from ..read import store
 from ..read.input_file import reading
-from ..read.paths import is_remote
+from ..read.urls import is_remote
 
 KEY = "batch_epq"
 FORMAT_VERSION = 2
@@ -62,9 +63,7 @@ def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
     """Format 1 tells neither doubts nor unread cells, and counts shelf life in working time."""
     settings = dict(record["settings"])
     if unit := settings.get("units", {}).get("shelf_life"):
-        calendar = Settings(
-            **{n: settings[n] for n in ("days_per_year", "days_per_week", "hours_per_day") if n in settings}
-        )
+        calendar = Settings(**{n: settings[n] for n in CALENDAR if n in settings})
         stretch = float(days_in(unit, calendar) * IN_A_YEAR[unit] / days_in("year", calendar))
         if stretch != 1:
             scale = settings.get("scale", {})

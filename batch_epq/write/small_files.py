@@ -11,7 +11,8 @@ from typing import IO
 from .._errors import InputError
 from .._wording import printable
 from ..fields.settings import PathLike
-from ..read.paths import STDIO, is_remote
+from ..read.paths import STDIO
+from ..read.urls import is_remote
 from .atomic import StagedFile, cannot_write
 
 

@@ -1,6 +1,5 @@
 """`diff`: what changed between two plans."""
 
-import logging
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -10,10 +9,11 @@ from typing import Any
 import polars as pl
 
 from ..._errors import InputError
+from ..._log import log
 from ..._wording import count
-from ...fields.doubts import log_doubts, raised
+from ...fields.doubts import tell_doubts
 from ...fields.headers import find_column
-from ...fields.setting_values import is_percentage, lost_per_cent_sign, to_number
+from ...fields.setting_numbers import lost_per_cent_sign, to_share
 from ...fields.settings import PathLike, Settings, SettingsLike, combine
 from ...read.paths import check_apart
 from ...read.table import Sources, as_list
@@ -24,7 +24,6 @@ from .comparison import compare
 from .result import Diff
 
 PlanSource = Sources | pl.DataFrame | pl.LazyFrame
-log = logging.getLogger("batch_epq")
 
 
 def diff(
@@ -48,10 +47,8 @@ def diff(
     Raises:
         InputError: A key is missing or repeated, or the plans are in different units of time.
     """
-    chosen, share = combine(settings, options), to_number(threshold, "--threshold")
-    if share >= 1 and not is_percentage(threshold):
-        raise InputError(f"--threshold {threshold} is {share:.0%}. For {share:g} per cent write {share:g}%.")
-    log_doubts(raised(lost_per_cent_sign("--threshold ", threshold, 0.5), chosen.accept))
+    chosen, share = combine(settings, options), to_share(threshold, "--threshold")
+    tell_doubts(lost_per_cent_sign("--threshold ", threshold, 0.5), chosen.accept)
     # The settings file of the nightly run may have constants too, and that asks for no what-if.
     asked = chosen if new is None else Settings(**options)
     what_if = bool(asked.constants or asked.scale)

@@ -1,11 +1,11 @@
 """Comparing two plans item by item."""
 
-import logging
 from collections.abc import Collection, Sequence
 
 import polars as pl
 
 from ..._errors import InputError
+from ..._log import log
 from ..._wording import brief, count
 from ...core.status import ACCEPTED_NAMES
 from ...fields.calendar import working_calendar
@@ -17,7 +17,6 @@ from ...read.input_file import reading
 from ..plans import Plan, settings_of
 from .result import CHANGES, Diff
 
-log = logging.getLogger("batch_epq")
 _COMPARED = ("lot_size", "cost_rate", "status")
 
 

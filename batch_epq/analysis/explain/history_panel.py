@@ -4,14 +4,14 @@ from contextlib import ExitStack
 
 import numpy as np
 
+from ...fields.calendar import periods_per_unit
+from ...fields.key_text import key_text
 from ...fields.keys import key_columns
 from ...job.passes import Passes
 from ...job.sides.history import HistorySide
 from ...job.sides.joined import Joined
 from ...plan.batch import Batch
 from ...plan.capability import Line, Panel
-from ...plan.history.item_numbers import key_text
-from ...plan.history.reading import periods_per_unit
 
 
 def history_panel(file: str, passes: Passes, batch: Batch, cleanup: ExitStack) -> Panel:

@@ -16,14 +16,12 @@ from ...core.solver.numpy_engine import iterates
 from ...core.solver.sensitivity import classic_lot
 from ...fields.calendar import days_in, working_days
 from ...fields.definitions import FIELDS
-from ...fields.doubts import log_doubts, raised
 from ...fields.headers import find_column
 from ...fields.settings import SettingsLike, combine
 from ...job.passes import Passes
 from ...plan.batch import Batch
-from ...plan.doubts.doubter import Doubter
 from ...plan.inputs import Inputs
-from ...plan.optimize import lay_out
+from ...plan.layout import lay_out
 from ...plan.planner import plan_batch, plan_table
 from ...read.table import Sources
 from ...write.flat_columns import flat, unguarded
@@ -63,7 +61,7 @@ def explain(
         if explanation.lots and (history := combine(settings, options).history):
             explanation._panels["history"] = history_panel(os.fspath(history), passes, batch, cleanup)
     if not isinstance(passes, PlanPasses):
-        log_doubts(raised([*Doubter(passes.layout).found(), *passes.doubts], passes.layout.settings.accept))
+        passes.tell_doubts_without_rows()
     elif passes.is_as_made and not_reproduced(batch):
         stored = ", ".join(
             f"{column} {frame[column][0]}" for column in ("lot_size", "status") if column in frame.columns

@@ -12,13 +12,11 @@ import polars as pl
 
 from ..._errors import InputError
 from ...core.reorder.replay import Stock
-from ...fields.doubts import log_doubts, raised
 from ...fields.headers import find_column
 from ...fields.settings import PathLike, Settings, SettingsLike, combine
 from ...job.passes import Passes, open_catalogue
 from ...job.sides.joined import Joined
 from ...job.sides.side import side_files
-from ...plan.doubts.doubter import Doubter
 from ...plan.reorder import STOCK_FIELDS
 from ...read.paths import check_apart
 from ...read.table import as_list
@@ -111,7 +109,7 @@ def prepare(
         (frame for frame, _ in passes.batches([*passes.layout.bindings.columns, *names])), how="diagonal"
     )
     table.conclude()
-    log_doubts(raised([*Doubter(passes.layout).found(), *passes.doubts], settings.accept))
+    passes.tell_doubts_without_rows()
     trial, edges = Trial(catalogue, passes.layout, history), history.steps.edges
     span = {
         "step": history.step,

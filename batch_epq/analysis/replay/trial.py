@@ -1,11 +1,11 @@
 """Running the policies over a history. Each period's lots and points come from the periods before it."""
 
-import logging
 from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
+from ..._log import log
 from ...core.arrays import Floats, Index
 from ...core.reorder import points
 from ...core.reorder.demand import Sums
@@ -34,7 +34,7 @@ class Trial:
         self._lead = self._whole_steps(values["lead_time"], 0)
         moved = np.abs(self._lead * self._step_length - values["lead_time"]) > 0.25 * values["lead_time"]
         if moved.any():
-            logging.getLogger("batch_epq").warning(
+            log.warning(
                 "The history is by the %s, so lead times are rounded to whole %ss. That moves %s by over a "
                 "quarter, and makes %s of them 0.",
                 history.step,

@@ -10,6 +10,7 @@ import polars as pl
 from ..._errors import InputError
 from ..._wording import brief, count, number, percent
 from ...core.status import ACCEPTED_NAMES
+from ...fields.cells import column_named
 from ...fields.headers import find_column
 from ...plan.capabilities import CAPABILITIES
 from ...plan.layout import Layout
@@ -121,7 +122,7 @@ def _breakdown(page: Page, by: str, total: float) -> Table:
         Column("Share of cost", pl.sum("cost_rate") / (total or 1), "wide", Bar),
         *(column._replace(show=_rounded) for column in page.sums),
     ]
-    name = pl.selectors.by_name(find_column(by, page.plan.schema.names(), "--by")).as_expr().alias(NAME)
+    name = column_named(find_column(by, page.plan.schema.names(), "--by")).alias(NAME)
     groups = page.plan.table.group_by(name).agg(c.value.alias(c.title) for c in columns).collect()
     groups = groups.with_columns(flat(groups[NAME]).cast(pl.String).fill_null("(blank)").alias(NAME))
     groups = groups.sort(cost, NAME, descending=[True, False])

@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._errors import unknown
+from ..._errors import unknown, whole_number
 from ..arrays import Floats, Mask, for_blocks, take
 from ..lots.rules import TOLERANCE, short_decimal
-from ..solver.api import flatten, require_count
+from ..solver.api import flatten
 from ..solver.newton import shares
 
 _BLOCK_ROWS = 32_768
@@ -66,7 +66,7 @@ def reorder_point(
     if method not in ("fill-rate", "z-score"):
         raise unknown("method", method, ("fill-rate", "z-score"))
     if threads is not None:
-        require_count("threads", threads)
+        whole_number("threads", threads)
     values = (
         demand,
         demand_sd,

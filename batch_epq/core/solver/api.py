@@ -1,13 +1,13 @@
 """The array interface: check a call, broadcast its arguments and hand them to an engine."""
 
 from collections.abc import Callable
-from numbers import Integral, Real
+from numbers import Real
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._errors import InputError, needs_extra, unknown
+from ..._errors import InputError, needs_extra, unknown, whole_number
 from .. import arrays
 from ..arrays import Floats, Items, for_blocks, take
 from ..status import Status
@@ -58,9 +58,9 @@ def solve(
     """
     if not (isinstance(rtol, Real) and 0 < rtol < 1):
         raise InputError(f"rtol must lie between 0 and 1, not {rtol!r}.")
-    require_count("max_iter", max_iter)
+    whole_number("max_iter", max_iter)
     if threads is not None:
-        require_count("threads", threads)
+        whole_number("threads", threads)
     values = (demand, holding_cost, setup_cost, interest_rate, production_rate)
     named = dict(zip(Items._fields, values, strict=True))
     shape, flat = flatten(named if start is None else {**named, "start": start})
@@ -140,11 +140,6 @@ def task_rows(rows: int, threads: int | None) -> int:
     """Rows for one thread to take at a time: several blocks, but enough tasks for every thread."""
     share = -(-rows // (threads or arrays.available_threads()))
     return min(max(share, arrays.BLOCK_ROWS), arrays.BLOCK_ROWS * _BLOCKS_PER_TASK)
-
-
-def require_count(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
-        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
 
 
 def _as_floats(name: str, value: ArrayLike) -> Floats:

@@ -10,7 +10,7 @@ from ...core.reorder.demand import Estimate
 from ...fields.binding import Bindings
 from ...fields.definitions import HISTORY_FIELDS
 from ...fields.doubts import Doubt
-from ...plan.history.item_numbers import key_text
+from ...fields.key_text import key_text
 from ...plan.history.reading import History
 from ...plan.history.shape import Shape
 from ...read.table import Table
@@ -44,7 +44,7 @@ class HistorySide(Side):
     def read(self, bindings: Bindings) -> tuple[pl.DataFrame, KeyIndex]:
         theirs = list(self.pairs.values())
         self.history = history = read_history(self.table, theirs, is_side=True, by_day=self._for_replay)
-        self.unread, self._has_forecast = history.read.unread, bindings["demand"].column != "demand"
+        self._has_forecast = bindings["demand"].column != "demand"
         rows = history.demand()
         if self._for_replay:
             rows = rows.with_columns(pl.int_range(pl.len()).alias(HISTORY_ROW))

@@ -11,13 +11,14 @@ from ..._errors import ColumnError, InputError
 from ..._wording import brief, column_flag
 from ...fields import headers
 from ...fields.binding import Bindings
-from ...fields.cells import BROKEN_ROW, HIDDEN, SOURCE_FILE, SOURCE_ROW, hidden, read_cells
+from ...fields.cells import BROKEN_ROW, HIDDEN, SOURCE_FILE, SOURCE_ROW, column_named, hidden, read_cells
 from ...fields.definitions import FIELDS
 from ...fields.doubts import Doubt
+from ...fields.key_text import SEPARATOR, key_text
 from ...fields.sources import FieldSources
 from ...fields.spellings import likeliest
+from ...fields.words import folded
 from ...plan.capabilities import fields_under
-from ...plan.history.item_numbers import SEPARATOR, key_text
 from ...plan.reorder import STOCK_FIELDS
 from ...read.table import Table
 from .lookup import KeyIndex
@@ -34,11 +35,9 @@ class Join(Side):
         """`ours` are the catalogue's columns, with those of earlier side tables."""
         fields = {*fields_under(catalogue.settings), *STOCK_FIELDS}
         super().__init__(name, open_side(name, fields, catalogue, key, cleanup))
-        both, on = self.pair(ours, required=False), {column.strip().casefold() for column in self.settings.on}
+        both, on = self.pair(ours, required=False), {folded(column) for column in self.settings.on}
         self._shared = set(both.values())
-        stated = {
-            column: own for column, own in both.items() if column in key or column.strip().casefold() in on
-        }
+        stated = {column: own for column, own in both.items() if column in key or folded(column) in on}
         if key and set(key) <= set(both):
             self.pairs = {column: own for column, own in stated.items() if column in key or column != own}
         else:  # a number is something to add, and never something to match on
@@ -120,8 +119,8 @@ class Join(Side):
         sums, others = [], [column for column in self.adds.values() if column not in stock]
         for column, binding in stock.items():
             cells, unread = (
-                _named(column),
-                _named(hidden("unread", column))
+                column_named(column),
+                column_named(hidden("unread", column))
                 if hidden("unread", column) in rows.columns
                 else pl.lit(None),
             )
@@ -135,8 +134,8 @@ class Join(Side):
         varies = {column: f"{HIDDEN}varies {position}" for position, column in enumerate(others)}
         grouped = rows.group_by(_KEY, maintain_order=True).agg(
             *sums,
-            *(_named(name).drop_nulls().first() for name in (*others, *known)),
-            *((_named(name).drop_nulls().n_unique() > 1).alias(mark) for name, mark in varies.items()),
+            *(column_named(name).drop_nulls().first() for name in (*others, *known)),
+            *((column_named(name).drop_nulls().n_unique() > 1).alias(mark) for name, mark in varies.items()),
         )
         for column, mark in varies.items():
             if len(differing := np.flatnonzero((grouped[mark] & grouped[_KEY].is_not_null()).to_numpy())):
@@ -162,7 +161,3 @@ class Join(Side):
         # Open orders are for few items. What is suspect is that the file's own rows find no item either.
         if 2 * matcher.unmatched > matcher.rows and 2 * len(matcher.unused()) > len(matcher.keys):
             yield Doubt("most_unmatched", f"{self.told()} Check --key and --on.")
-
-
-def _named(column: str) -> pl.Expr:
-    return pl.selectors.by_name(column).as_expr()

@@ -1,6 +1,5 @@
 """A catalogue with its side tables' columns. It keeps its rows and their order, and streams."""
 
-import logging
 import os
 import re
 from collections.abc import Collection, Iterator
@@ -11,19 +10,20 @@ from typing import Any
 import polars as pl
 
 from ..._errors import InputError
+from ..._log import Notices, log
 from ..._wording import column_flag
 from ...fields import headers, keys
 from ...fields.binding import Bindings
 from ...fields.cells import BROKEN_ROW, renamed
 from ...fields.definitions import FROM_HISTORY
 from ...fields.doubts import Doubt
+from ...fields.headers import columns_like
+from ...fields.words import folded
 from ...read.table import Table
 from .history import HistorySide
 from .join import Join
 from .price_list import PriceList
-from .side import Side, column_like, file_and_sheet
-
-log = logging.getLogger("batch_epq")
+from .side import Side, file_and_sheet
 
 
 class Joined:
@@ -31,16 +31,12 @@ class Joined:
 
     def __init__(self, catalogue: Table, cleanup: ExitStack, *, for_replay: bool = False) -> None:
         self._catalogue, self.settings = catalogue, catalogue.settings
-        self.rows, self.estimated_rows, self.columns = (
-            catalogue.rows,
-            catalogue.estimated_rows,
-            list(catalogue.columns),
-        )
-        self._notices, self.renamed, self._clashes = (
-            list[str](),
-            dict[str, str](),
-            dict[str, tuple[str, str]](),
-        )
+        self.rows, self.estimated_rows = catalogue.rows, catalogue.estimated_rows
+        self.columns, self._notices = list(catalogue.columns), Notices()
+        self.renamed: dict[str, str] = {}
+        self._clashes: dict[
+            str, tuple[str, str]
+        ] = {}  # by our column: its twin's new name, and that one's file
         self.sides: list[Side] = []
         self._passed = False
         given = self.settings
@@ -58,16 +54,16 @@ class Joined:
             self._supply(self.history, FROM_HISTORY)
         if given.breaks:
             self._supply(PriceList(os.fspath(given.breaks), catalogue, key, cleanup), ("price_breaks",))
-        paired = {column.strip().casefold() for side in self.sides for column in side.pairs}
+        paired = {folded(column) for side in self.sides for column in side.pairs}
         for ours, theirs in given.on.items():
-            if ours.strip().casefold() not in paired:
+            if folded(ours) not in paired:
                 raise InputError(
                     f"--on {ours}={theirs} pairs nothing: it takes a column of the catalogue, "
                     "then one of a side table."
                 )
 
     def _free_name(self, name: str, suffix: str) -> str:
-        while column_like(name := f"{name}_{suffix}", self.columns):
+        while columns_like(name := f"{name}_{suffix}", self.columns):
             pass
         return name
 
@@ -78,12 +74,12 @@ class Joined:
             re.sub(r"\W+", "_", sheet or os.path.basename(path.rstrip("/")).partition(".")[0]).strip("_")
             or "joined"
         )
-        taken, adds = {column.strip().casefold(): column for column in self.columns}, {}
+        taken, adds = {folded(column): column for column in self.columns}, {}
         for own in side.adds:
-            name = self._free_name(own, suffix) if (ours := taken.get(own.strip().casefold())) else own
+            name = self._free_name(own, suffix) if (ours := taken.get(folded(own))) else own
             if ours:
                 self._clashes[ours] = name, side.name
-                self._notice(f"Column {own!r} is in {side.name} too. That one is kept as {name!r}.")
+                self._notices.tell(f"Column {own!r} is in {side.name} too. That one is kept as {name!r}.")
             adds[name] = own
             self.columns.append(name)
         side.adds = adds
@@ -93,22 +89,24 @@ class Joined:
         """Its columns take their names and fields, unless the user gave a field another source."""
         given, changes = self.settings, {}
         for name in side.adds:
-            if ours := column_like(name, self.columns):
+            for ours in columns_like(name, self.columns)[:1]:
                 changes[ours] = self.columns[self.columns.index(ours)] = self._free_name(ours, "input")
-                self._notice(f"Column {ours!r} is kept as {changes[ours]!r}, as {side.name} gives {name}.")
+                self._notices.tell(
+                    f"Column {ours!r} is kept as {changes[ours]!r}, as {side.name} gives {name}."
+                )
         self.renamed |= {old: new for old, new in changes.items() if old in self._catalogue.columns}
         for earlier in self.sides:
             earlier.adds = {changes.get(name, name): own for name, own in earlier.adds.items()}
         columns = {
-            field: changes.get(column_like(c, list(changes)) or c, c) if changes else c
-            for field, c in given.columns.items()
+            field: next((changes[old] for old in columns_like(column, list(changes))), column)
+            for field, column in given.columns.items()
         }
         units, ignored = dict(given.units), (*given.columns, *given.constants, *given.ignore)
         for field in (field for field in fields if field not in ignored):
             for column in (
                 c for c in self.columns if headers.match(c, [field]) == field or changes.get(field) == c
             ):
-                self._notice(
+                self._notices.tell(
                     f"{field} comes from {side.name}. To take it from the catalogue, "
                     f"add {column_flag(field, column if column != changes.get(field) else field)}."
                 )
@@ -117,10 +115,6 @@ class Joined:
         self.settings = replace(given, columns=columns, units=units)
         self.columns += side.adds
         self.sides.append(side)
-
-    def _notice(self, text: str) -> None:
-        self._notices.append(text)
-        log.warning("%s", text)
 
     def naming_the_header(self) -> AbstractContextManager[None]:
         return self._catalogue.naming_the_header()
@@ -150,7 +144,7 @@ class Joined:
                 if column in side.table.retyped and isinstance(side, Join)
             ]
             for text in side.notices:
-                self._notice(text)
+                self._notices.tell(text)
         self.schema = pl.Schema({name: types[name] for name in self.columns})
         self._needed = [*(column for side in self.sides for column in side.pairs), *bindings.columns]
 
@@ -199,5 +193,5 @@ class Joined:
                 or each.loosely_matched_rows
                 or (each.unmatched_rows and isinstance(side, Join))
             )
-            log.info("%s", side.told()) if plain else self._notice(side.told())
+            log.info("%s", side.told()) if plain else self._notices.tell(side.told())
         return {"side_tables": matching, "history": self.history.history.read if self.history else None}

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ...core.arrays import Index, Mask
-from ...plan.history.item_numbers import SEPARATOR
+from ...fields.key_text import SEPARATOR
 
 
 class KeyIndex:

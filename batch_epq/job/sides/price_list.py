@@ -1,6 +1,5 @@
 """`--breaks`: a price list, long or wide, as each item's list of breaks."""
 
-import logging
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
@@ -10,18 +9,18 @@ import numpy as np
 import polars as pl
 
 from ..._errors import ColumnError, InputError
+from ..._log import log
 from ...core.arrays import Floats
 from ...fields.binding import Binding, Bindings, bind
-from ...fields.cells import BROKEN_ROW, numbers_in, read_cells
+from ...fields.cells import BREAK, BROKEN_ROW, numbers_in, read_cells
 from ...fields.definitions import PRICE_LIST_FIELDS
 from ...fields.doubts import Doubt
+from ...fields.key_text import key_text
 from ...fields.keys import columns_named
 from ...fields.row_kinds import OFFERS, kind_columns, unlike_rows
 from ...fields.sources import FieldSources
 from ...fields.spellings import is_money, looks_like
-from ...plan.discounts.column import BREAK
 from ...plan.doubts.headers import mixed_currencies
-from ...plan.history.item_numbers import key_text
 from ...read.table import Table
 from .lookup import KeyIndex
 from .side import Side, open_side
@@ -41,9 +40,7 @@ class PriceList(Side):
             f"{amount.column!r} from {repr(start.column) if start.column else format(start.value, ',g')}"
             for start, amount in self._tiers
         )
-        logging.getLogger("batch_epq").info(
-            "In %s, the %s is column %s.", name, self._tiers[0][1].field, ", ".join(told)
-        )
+        log.info("In %s, the %s is column %s.", name, self._tiers[0][1].field, ", ".join(told))
         self._cost: Binding | None = None  # of the catalogue, where the list has shares off it
 
     def _bind(self, field: str, column: str | None, value: float | None = None) -> Binding:
@@ -157,17 +154,13 @@ class PriceList(Side):
     def _numbers(self, rows: pl.DataFrame, binding: Binding) -> tuple[Floats, np.ndarray]:
         """The cells, and which are blank."""
         cells = read_cells(rows, binding)
-        blank = (
-            np.isnan(cells.number) if cells.is_unread is None else np.isnan(cells.number) & ~cells.is_unread
-        )
+        blank = cells.is_blank()
         if binding.field == "from_quantity" and cells.unread is not None:
             start = cells.unread.str.extract(RANGE).str.replace_all(r"\D", "").cast(pl.Float64).to_numpy()
             start = start * np.where(cells.unread.str.extract(RANGE, 2).is_null(), 1, 1000)
             cells = cells._replace(number=np.where(np.isnan(start), cells.number, start))
         if binding.value is not None:
-            return np.where(blank, binding.own_value, cells.number) * binding.scale, blank & (
-                binding.column is None
-            )
+            return cells.filled(binding) * binding.scale, blank & (binding.column is None)
         if binding.field == "discount" and not {"discount"} & {*self.settings.percent, *self.settings.scale}:
             bare = np.nanmax(
                 cells.number if cells.percent is None else cells.number[~cells.percent], initial=0
@@ -185,14 +178,7 @@ class PriceList(Side):
         columns = super().columns_for(frame, wanted)
         if self._cost is None or not columns:
             return columns
-        cells = read_cells(frame, self._cost)
-        cost = cells.number
-        if self._cost.value is not None:
-            cost = np.where(
-                np.isnan(cost) & (True if cells.is_unread is None else ~cells.is_unread),
-                self._cost.own_value,
-                cost,
-            )
+        cost = read_cells(frame, self._cost).filled(self._cost)
         (lists,) = columns
         entries = (
             pl.DataFrame({"entry": lists, "cost": cost * self._cost.scale}, nan_to_null=True)

@@ -12,10 +12,11 @@ import polars as pl
 from ..._errors import ColumnError
 from ..._wording import brief, count, flag
 from ...fields.binding import Bindings
-from ...fields.cells import HIDDEN, renamed
+from ...fields.cells import HIDDEN, is_blank_text, renamed
 from ...fields.doubts import Doubt
+from ...fields.key_text import SEPARATOR, key_text
 from ...fields.settings import Settings
-from ...plan.history.item_numbers import SEPARATOR, key_text
+from ...fields.words import folded
 from ...plan.summary import SideTable
 from ...read.header_search import Wanted
 from ...read.table import Table
@@ -56,19 +57,10 @@ def open_side(
     return table
 
 
-def column_like(name: str, columns: Sequence[str]) -> str | None:
-    return (
-        name
-        if name in columns
-        else next((c for c in columns if c.strip().casefold() == name.strip().casefold()), None)
-    )
-
-
 class Side(ABC):
     """`adds` maps its columns' names in the plan to their own."""
 
     adds: dict[str, str]
-    unread = 0  # rows that count at the gate
 
     def __init__(self, name: str, table: Table) -> None:
         self.name, self.table, self.settings = name, table, table.settings
@@ -78,15 +70,12 @@ class Side(ABC):
 
     def pair(self, ours: Sequence[str], *, required: bool) -> dict[str, str]:
         """Those of the catalogue's columns that it has too, under that name or the one from --on."""
-        columns, on = (
-            self.table.columns,
-            {name.strip().casefold(): theirs for name, theirs in self.settings.on.items()},
-        )
-        by_name = {column.strip().casefold(): column for column in reversed(columns)}
+        columns, on = self.table.columns, {folded(name): theirs for name, theirs in self.settings.on.items()}
+        by_name = {folded(column): column for column in reversed(columns)}
         pairs = {}
         for name in ours:
-            usual = name.strip().casefold()
-            if theirs := by_name.get(on.get(usual, "\0").strip().casefold()) or by_name.get(usual):
+            usual = folded(name)
+            if theirs := by_name.get(folded(on.get(usual, "\0"))) or by_name.get(usual):
                 pairs[name] = theirs
             elif required:
                 with self.table.naming_the_header():
@@ -145,7 +134,7 @@ class Side(ABC):
 
     def note_blank_keys(self, keys: pl.Series) -> None:
         """`keys` are those of the rows that hold figures."""
-        if blank := int(keys.str.strip_chars().fill_null("").eq("").sum()):
+        if blank := int(is_blank_text(keys).sum()):
             words = f"{self.name} has {count(blank, 'row')} with figures and no key, which no item gets."
             self.of_rows.append(
                 Doubt("unclear_keys", f"{words} If a key stands for the rows below it, fill it down.")

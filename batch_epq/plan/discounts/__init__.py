@@ -17,8 +17,7 @@ from ...core.lots.cheapest import Lots
 from ...core.lots.rules import Rules
 from ...core.status import Status
 from ...fields.doubts import Doubt
-from ...fields.setting_values import to_number
-from ...fields.settings import Settings
+from ...fields.settings import Settings, scale_of
 from ...fields.sources import FieldSources
 from ..batch import Batch
 from ..capability import Capability, Story
@@ -99,7 +98,7 @@ class Discounts(Capability):
         )
         if "carrying_rate" in values:
             by_rate = inputs.uses_stand_in & ~np.isnan(values["carrying_rate"])
-            rate = values["carrying_rate"] * to_number(inputs.layout.settings.scale.get("holding_cost", 1))
+            rate = values["carrying_rate"] * scale_of("holding_cost", inputs.layout.settings)
             share, fixed = np.where(by_rate, rate, share), np.where(by_rate, 0.0, fixed)
         holding, flaws, lowest = (
             Holding(fixed, share),

@@ -6,9 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...core.discounts.tiers import Breaks
-from ...fields.cells import is_text
-
-BREAK = pl.Struct({"from_quantity": pl.Float64, "price": pl.Float64})
+from ...fields.cells import BREAK, is_text
 
 
 def breaks_in(column: pl.Series) -> Breaks:

@@ -8,11 +8,12 @@ from ...core.arrays import take
 from ...core.discounts.best_lots import Holding, Priced, best_lots
 from ...core.discounts.tiers import Tiers, first_prices, in_order
 from ...core.solver.api import load_engine
+from ...fields.cells import BREAK
 from ..batch import Batch
 from ..capability import Line, Panel, Story
 from ..page import Column, Figure, Page
 from ..summary import Summary
-from .column import BREAK, breaks_in
+from .column import breaks_in
 
 
 def total_rows(summary: Summary, per: str) -> list[tuple[str, str, str]]:

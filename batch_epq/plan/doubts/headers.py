@@ -11,7 +11,7 @@ from ...fields.cells import is_text
 from ...fields.definitions import FIELDS
 from ...fields.doubts import Doubt
 from ...fields.periods import period_in
-from ...fields.setting_values import lost_per_cent_sign
+from ...fields.setting_numbers import lost_per_cent_sign
 from ...fields.settings import LastOfSeveral
 from ...fields.spellings import currency_in, is_money, is_total
 from ..capabilities import CAPABILITIES

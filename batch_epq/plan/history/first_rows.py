@@ -6,10 +6,10 @@ import polars as pl
 
 from ...fields.cells import read_cells
 from ...fields.doubts import Doubt
+from ...fields.key_text import key_text
 from ...fields.keys import time_columns
 from ...fields.row_kinds import ROWS_EXAMINED, kind_columns, subtotals, unlike_rows
 from ...fields.spellings import is_money
-from .item_numbers import key_text
 from .shape import Shape
 
 Frames = Callable[[Collection[str]], Iterable[pl.DataFrame]]

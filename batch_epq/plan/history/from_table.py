@@ -1,6 +1,5 @@
 """`demand`: a history in memory goes in, and the same kind of table comes back."""
 
-import logging
 import sys
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -8,10 +7,11 @@ from typing import Any
 import polars as pl
 
 from ..._errors import InputError
+from ..._log import log
 from ...fields import numbers
 from ...fields.cells import check_types, parse_text, text_columns
 from ...fields.settings import Settings
-from ..optimize import raise_doubts
+from ..summary import raise_doubts
 from .reading import History
 from .shape import Shape
 
@@ -23,7 +23,7 @@ def demand_table(history: History) -> pl.DataFrame:
     demand = history.demand()
     if clash := set(history.keys.columns) & set(demand.columns):
         raise InputError(f"The key cannot be called {clash.pop()}.")
-    logging.getLogger("batch_epq").info("History: %s", history.read)
+    log.info("History: %s", history.read)
     return history.keys.hstack(demand)
 
 
@@ -55,9 +55,7 @@ def _from_polars(table: pl.LazyFrame, settings: Settings) -> pl.DataFrame:
     check_types(shape.bindings, schema)
     decimal = settings.decimal
     if decimal is None and (text := text_columns(table.head(100_000).collect(), shape.bindings)):
-        decimal, example, _ = numbers.weigh(text)
-        if decimal is None and example:
-            raise numbers.ambiguity(example, "In the history")
+        decimal = numbers.settled_mark(text, "In the history")
 
     def frames(columns: Collection[str]) -> Iterator[pl.DataFrame]:
         for frame in table.select(pl.selectors.by_name(*set(columns))).collect_batches(

@@ -1,28 +1,15 @@
-"""A number for each item of a table that is read in batches, and keys as text."""
+"""A number for each item of a table that is read in batches."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
-from ..._errors import InputError
 from ...core.arrays import Index, Mask
 from ...core.numbering import Numbering
 from ...core.reorder.sales import Ids
-
-SEPARATOR = "\x1f"
-
-
-def key_text(frame: pl.DataFrame, key: Sequence[str]) -> pl.Series:
-    """Null where a part of the key is. The number 7.0 is 7."""
-    parts = []
-    for column in map(frame.get_column, key):
-        if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Duration):
-            raise InputError(f"Column {column.name!r} holds {column.dtype}, which cannot be a key.")
-        fractional = column.dtype.is_float() or column.dtype.is_decimal()
-        text = (column.fill_nan(None) if column.dtype.is_float() else column).cast(pl.String)
-        parts.append(text.str.replace(r"\.0+$", "") if fractional else text)
-    return parts[0] if len(parts) == 1 else pl.select(pl.concat_str(parts, separator=SEPARATOR)).to_series()
+from ...fields.cells import is_blank_text
+from ...fields.key_text import key_text
 
 
 class ItemNumbers:
@@ -39,7 +26,7 @@ class ItemNumbers:
         ids, rows = self._numbering.of(*(keys.hash_rows(seed).to_numpy() for seed in (1, 2)))
         if len(rows):
             self._new.append(keys[rows])
-            blank = key_text(self._new[-1], self._key).str.strip_chars().fill_null("").eq("")
+            blank = is_blank_text(key_text(self._new[-1], self._key))
             self._blank = np.append(self._blank, blank.to_numpy())
         return ids, self._blank[ids] if self._blank.any() else np.zeros(len(ids), np.bool_)
 

@@ -1,21 +1,20 @@
 """Two passes over a history: one for its dates, and one that sums its sales by item and period."""
 
-import logging
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ..._errors import InputError
+from ..._log import log
 from ..._wording import brief, count, number, percent
 from ...core.arrays import Floats, Index, Mask
 from ...core.reorder.demand import Estimate, Sums
 from ...core.reorder.sales import SalesByPeriod
-from ...fields.calendar import days_in
+from ...fields.calendar import periods_per_unit
 from ...fields.cells import BROKEN_ROW, SOURCE_ROW, hidden, read_cells
 from ...fields.dates import YEARS, read_dates
 from ...fields.doubts import Doubt
@@ -102,15 +101,6 @@ def wide_timeline(
     return timeline_of(np.unique(list(own.values())), whole.grain, settings), own
 
 
-def periods_per_unit(period: str, settings: Settings) -> float:
-    """A period is one of the calendar, whatever the working week."""
-    return float(
-        Fraction(IN_A_YEAR[period])
-        * days_in(settings.time_unit or "year", settings)
-        / days_in("year", settings)
-    )
-
-
 class History:
     """With `by_day`, a daily history keeps its days apart within each period."""
 
@@ -121,7 +111,7 @@ class History:
         self._first_unread: str | None = None
         self._units, self._rows = np.zeros(2), 0  # the units sold and returned
         self.is_wide = shape.date is None
-        logging.getLogger("batch_epq").info("%s.", shape)
+        log.info("%s.", shape)
         self._days, self.timeline = self._read_dates(frames)
         edges = self.timeline.edges
         self.step = "day" if by_day and self.timeline.grain == "day" else self.timeline.period
@@ -256,19 +246,13 @@ class History:
             nameless = nameless | broken.is_not_null().to_numpy()
         for name in ["sale_quantity"] if shape.date else shape.periods:
             binding, cells = shape.bindings[name], read_cells(frame, shape.bindings[name])
-            is_blank = (
-                np.isnan(cells.number)
-                if cells.is_unread is None
-                else np.isnan(cells.number) & ~cells.is_unread
-            )
-            filler = binding.own_value if binding.value is not None else np.nan if shape.date else 0.0
-            quantities = (
-                np.where(is_blank, filler, cells.number) if is_blank.any() else cells.number
-            ) * binding.scale
+            quantities = cells.filled(binding) * binding.scale
+            if not shape.date and binding.value is None:
+                quantities[cells.is_blank()] = 0.0  # a period without sales
             if shape.date:
                 steps = self._steps_of(shape.dates_in(frame))
             elif shape.year:
-                steps = np.where(is_blank, _OUTSIDE, self._steps_of(shape.dates_of(frame, name)))
+                steps = np.where(cells.is_blank(), _OUTSIDE, self._steps_of(shape.dates_of(frame, name)))
             else:
                 steps = np.full(frame.height, self.steps.period_of(np.array(self._days.get(name, -1))))
             unread = (steps == _UNREAD) | ((nameless | ~np.isfinite(quantities)) & (steps != _OUTSIDE))

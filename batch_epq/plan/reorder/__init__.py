@@ -15,7 +15,7 @@ from ...core.status import Status, is_rejected
 from ...fields.calendar import days_in
 from ...fields.doubts import Doubt
 from ...fields.headers import match
-from ...fields.setting_values import is_percentage, to_number
+from ...fields.setting_numbers import is_percentage, to_number
 from ...fields.settings import Settings
 from ...fields.sources import FieldSources
 from ...fields.spellings import looks_like

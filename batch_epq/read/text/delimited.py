@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from ...fields.cells import BROKEN_ROW, SOURCE_ROW
+from ...fields.cells import BROKEN_ROW, SOURCE_ROW, is_blank_text
 from ...fields.headers import distinct
 from ...fields.settings import Settings
 from ..header_search import Wanted
@@ -98,7 +98,7 @@ class Delimited(LaidOut):
         widths = np.full(frame.height, cells) if even else records.widths()
         ragged = widths != cells
         for spare in frame.get_columns()[len(self.schema) :]:
-            ragged |= (spare.str.strip_chars().fill_null("") != "").to_numpy()
+            ragged |= ~is_blank_text(spare).to_numpy()
         frame = frame[:, : len(self.schema)]
         full = not ragged.any() and any(
             column.dtype.is_float() and not column.has_nulls() for column in frame

@@ -1,0 +1,21 @@
+"""An item's key as one text, whatever its columns and their types."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from .._errors import InputError
+
+SEPARATOR = "\x1f"
+
+
+def key_text(frame: pl.DataFrame, key: Sequence[str]) -> pl.Series:
+    """Null where a part of the key is. The number 7.0 is 7."""
+    parts = []
+    for column in map(frame.get_column, key):
+        if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Duration):
+            raise InputError(f"Column {column.name!r} holds {column.dtype}, which cannot be a key.")
+        fractional = column.dtype.is_float() or column.dtype.is_decimal()
+        text = (column.fill_nan(None) if column.dtype.is_float() else column).cast(pl.String)
+        parts.append(text.str.replace(r"\.0+$", "") if fractional else text)
+    return parts[0] if len(parts) == 1 else pl.select(pl.concat_str(parts, separator=SEPARATOR)).to_series()
