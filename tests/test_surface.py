@@ -13,7 +13,7 @@ import batch_epq
 from batch_epq.cli.commands import build_parser
 from batch_epq.fields.definitions import ADDABLE, FIELDS
 from batch_epq.fields.doubts import CODES, Doubt
-from batch_epq.plan.history.reading import HistoryRead
+from batch_epq.plan.history.account import HistoryRead
 from batch_epq.plan.limits.use import GroupUse, LimitUse
 from batch_epq.plan.summary import Example, SideTable, exit_code_of
 

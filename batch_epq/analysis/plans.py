@@ -17,7 +17,8 @@ from ..job.passes import open_catalogue
 from ..plan.capabilities import CAPABILITIES, reserved_under
 from ..read.columnar import Scanned
 from ..read.input_file import InputFile, reading
-from ..read.table import Sources, Table, as_list
+from ..read.paths import Sources, as_list
+from ..read.table import Table
 from ..read.text.delimited import Delimited
 from ..write.flat_columns import unguarded
 from ..write.plan_metadata import Record, record_of

@@ -29,7 +29,8 @@ from ..plan.capabilities import reserved_under
 from ..plan.faults import status_of_cells
 from ..plan.inputs import Inputs
 from ..plan.layout import Layout
-from ..read.table import Sources, Table, as_list
+from ..read.paths import Sources, as_list
+from ..read.table import Table
 from ..write.plan_metadata import Record
 from .plans import record_in, settings_of, settings_shown
 

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from .._log import log
-from ..read.paths import check_apart
+from ..read.overwriting import check_apart
 from . import console, flags
 
 PURPOSE = "show why one item's lot and reorder point are what they are"
@@ -31,12 +31,7 @@ def add_flags(command: flags.Parser) -> None:
         help="draw the cost curve, the stock and any --history, as .png, .svg or .pdf",
     )
     flags.key(add, "identify an item in side tables")
-    flags.accept(add)
-    flags.common(add)
-    flags.model(command)
-    flags.side_tables(command)
-    flags.reorder(command)
-    flags.reading(command)
+    flags.of_a_plan(command)
 
 
 def call(arguments: Namespace) -> None:

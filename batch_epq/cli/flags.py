@@ -174,3 +174,11 @@ def reading(command: Parser) -> None:
         action="store_true",
         help="check the checksums of a Parquet file's pages, where it has them",
     )
+
+
+def of_a_plan(command: Parser) -> None:
+    """All that shapes a plan, for a command that writes none."""
+    accept(command.add_argument)
+    common(command.add_argument)
+    for group in (model, side_tables, reorder, reading):
+        group(command)

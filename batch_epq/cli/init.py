@@ -20,16 +20,11 @@ def add_flags(command: flags.Parser) -> None:
     kept = "the .toml file to write (default: stdout); an older one is kept as FILE.bak"
     add("-o", "--output", default="-", metavar="FILE", help=kept)
     flags.key(add, "identify an item")
-    flags.accept(add)
-    flags.common(add)
-    flags.model(command)
-    flags.side_tables(command)
-    flags.reorder(command)
-    flags.reading(command)
+    flags.of_a_plan(command)
 
 
 def call(arguments: Namespace) -> None:
-    from ..job.draft import write_draft
+    from ..job.draft.document import write_draft
 
     with console.warnings_only():
         left = write_draft(arguments.inputs, arguments.output, **flags.options(arguments))

@@ -26,9 +26,7 @@ def add_flags(command: flags.Parser) -> None:
         shared(add)
     for group in (flags.model, flags.side_tables, flags.reading):
         group(command)
-    add(
-        "--reorder", action="store_true", help=SUPPRESS
-    )  # it is always on, and solve's flags should carry over
+    add("--reorder", action="store_true", help=SUPPRESS)  # always on, but solve's flags should carry over
 
 
 def call(arguments: Namespace) -> None:

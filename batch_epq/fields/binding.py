@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -11,8 +11,9 @@ from .._errors import InputError
 from . import headers
 from .calendar import days_in, units_in
 from .definitions import FIELDS, FROM_HISTORY
+from .doubts import Doubt
 from .periods import IN_A_YEAR, UNCLEAR, Period, period_in
-from .setting_numbers import is_percentage, to_number
+from .setting_numbers import is_percentage, lost_per_cent_sign, to_number
 from .settings import Settings, scale_of
 from .spellings import without_symbol
 
@@ -43,6 +44,11 @@ class Binding:
     def own_value(self) -> float:
         """`value` as a cell of the column would hold it."""
         return to_number(self.value) * (100 if self.percent and is_percentage(self.value) else 1)
+
+    def large_share(self, large: float) -> Iterator[Doubt]:
+        """For a constant that is at least `large` in the run's unit, and has no per cent sign."""
+        if not self.percent:
+            yield from lost_per_cent_sign(f"--set {self.field}=", self.value, large / float(self.factor))
 
     def __str__(self) -> str:
         value = f"{self.value:.12g}" if isinstance(self.value, float) else self.value

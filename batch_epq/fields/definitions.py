@@ -19,6 +19,7 @@ class Field:
     signed: bool = False  # may be negative
     spread: bool = False  # a standard deviation per unit of time, which converts by the square root
     serves: str | None = None  # the field or flag without which a run has no use for this one
+    usual: str | None = None  # a value to suggest for every row
 
 
 # fmt: off
@@ -30,13 +31,14 @@ _FIELDS = (
     Field("setup_cost", "quantity", "cost of one run or order",
           ("ordering cost", "order cost", "fixed cost", "changeover cost"), "K", required=True),
     Field("interest_rate", "rate", "discount rate; 0 is the classic EPQ",
-          ("discount rate", "cost of capital", "wacc"), "r", required=True, ratio=True),
+          ("discount rate", "cost of capital", "wacc"), "r", required=True, ratio=True, usual="8%"),
     Field("production_rate", "rate", "units made per unit of time in a run; inf is a bought item",
-          ("production capacity",), "S", required=True, infinite=True),
+          ("production capacity",), "S", required=True, infinite=True, usual="inf"),
     Field("unit_cost", "quantity", "cost of one unit",
           ("cost per unit", "standard cost", "item cost"), serves="carrying_rate"),
     Field("carrying_rate", "rate", "share of unit_cost that stands in for a blank holding_cost",
-          ("holding rate", "carrying cost rate", "holding cost rate"), ratio=True, serves="unit_cost"),
+          ("holding rate", "carrying cost rate", "holding cost rate"), ratio=True, serves="unit_cost",
+          usual="25%"),
     Field("price_unit", "quantity", "unit_cost is for this many units; read only when named",
           by_header=False, serves="unit_cost"),
     Field("min_lot", "quantity", "smallest lot",
@@ -66,7 +68,8 @@ _FIELDS = (
     Field("lead_time", "duration", "from the order to the first usable unit",
           ("supplier lead time", "replenishment lead time", "planned delivery time"), serves="--reorder"),
     Field("service_level", "quantity", "share of units supplied at once from stock",
-          ("target service level", "fill rate", "target fill rate"), ratio=True, serves="--reorder"),
+          ("target service level", "fill rate", "target fill rate"), ratio=True, serves="--reorder",
+          usual="95%"),
     Field("demand_sd", "rate", "standard deviation of the demand in one unit of time",
           ("demand std", "demand std dev", "demand standard deviation", "std dev of demand"),
           spread=True, serves="--reorder"),
@@ -109,4 +112,5 @@ SENSITIVITIES = ("iterations", "classic_lot_size", "lot_size_low", "lot_size_hig
 ADDABLE = (*SENSITIVITIES, "abc_class")
 HISTORY_FIELDS = ("sale_date", "sale_quantity")
 PRICE_LIST_FIELDS = ("from_quantity", "price", "discount")
+STOCK_FIELDS = ("on_hand", "on_order", "owed")  # which add up over an item's rows
 FROM_HISTORY = ("demand", "demand_sd", "demand_error")

@@ -12,10 +12,8 @@ from .settings import Settings
 from .spellings import commonly_spells, likeliest
 
 _EXAMPLES = {
-    "interest_rate": "8% (0 for the classic EPQ)",
+    "interest_rate": "{} (0 for the classic EPQ)",
     "production_rate": "VALUE (inf for bought items)",
-    "carrying_rate": "25%",
-    "service_level": "95%",
     "lead_time": "DAYS --unit lead_time=day",
     "demand_sd": "VALUE (0 for steady demand), or --history FILE",
     "on_order": "0 if nothing is on order",
@@ -94,7 +92,8 @@ class FieldSources:
         ways = ways or [f"--column {name}=NAME"] * bool(self.columns)
         if FIELDS[name].kind == "list" or name in (*HISTORY_FIELDS, *PRICE_LIST_FIELDS):
             return " or ".join([*ways, *["--breaks FILE"] * (name == "price_breaks")])
-        return " or ".join([*ways, f"--set {name}={_EXAMPLES.get(name, 'VALUE')}"])
+        example = _EXAMPLES.get(name, "{}").format(FIELDS[name].usual or "VALUE")
+        return " or ".join([*ways, f"--set {name}={example}"])
 
     def bind(self, names: Collection[str]) -> Bindings:
         """Those of the fields that have a source."""

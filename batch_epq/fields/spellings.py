@@ -5,10 +5,9 @@ from collections.abc import Iterable
 from difflib import SequenceMatcher
 
 from . import headers
-from .currencies import ISO_CODES
 from .definitions import FIELDS
 from .periods import period_in
-from .words import plain
+from .words import spaced
 
 _PER_ITEM = r"( (per|in|of|unit|units|pcs?|pieces?|ea|each|item|sku|quantity|usd|eur|gbp|inr|rs))*"
 _MEAN = r"((avg|average|mean|est|estimated|expected|forecast|forecasted|projected|total|std|standard) )*"
@@ -146,7 +145,6 @@ _OWN_LOT = (
     r"\b(eoq|epq|ebq|qec|q ?\*)|^q ?\*|(economic|optim|wirtschaftl)\w*.*(order|lot|batch|quant|qty|menge"
     r"|los|q\b)|(quantite|cantidad|lote|lotto).*(econom|optim|ottim)"
 )
-_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "$": "$", "¥": "¥"}
 _SYMBOL = re.compile(r"[(\[]\s*([^\W\d_]{1,2})\s*[)\]]")
 _SYMBOLS = {
     "demand": "D A R Y λ",
@@ -178,12 +176,8 @@ def commonly_spells(header: str, field: str) -> bool:
     return fits and not (in_money or is_sum) and re.fullmatch(_COMMON[field], words) is not None
 
 
-def _spaced(header: str) -> str:
-    return " ".join(plain(header).replace("_", " ").replace(".", " ").split())
-
-
 def looks_like(header: str, field: str) -> bool:
-    text = _spaced(header)
+    text = spaced(header)
     if field in ("demand", "min_lot", "max_lot", "lot_multiple", "shelf_life") and re.search(
         _NOT_A_COUNT, text
     ):
@@ -197,25 +191,9 @@ def looks_like(header: str, field: str) -> bool:
 
 def is_total(header: str) -> bool:
     """Whether the cost of a run is given for a period, or any cost as a sum."""
-    summed = re.search(r"\b(total|gesamt|totale?|sum)", _spaced(header))
+    summed = re.search(r"\b(total|gesamt|totale?|sum)", spaced(header))
     return bool(
         summed or (looks_like(header, "setup_cost") and (period := period_in(header)) and not period.dated)
-    )
-
-
-def currency_in(header: str) -> str | None:
-    codes = re.findall(r"[$€£¥₹]|(?<![A-Za-z])[A-Z]{3}(?![A-Za-z])", header)
-    return next(
-        (_SIGNS.get(code, code) for code in codes if code in _SIGNS or code.lower() in ISO_CODES), None
-    )
-
-
-def is_money(header: str) -> bool:
-    return bool(
-        currency_in(header)
-        or re.search(
-            r"\b(value|revenue|turnover|spend|dollars?)\b|umsatz|wert\b|\bvaleur|\bvalor", _spaced(header)
-        )
     )
 
 
@@ -224,10 +202,10 @@ def likeliest(columns: Iterable[str], field: str, most: int = 3) -> list[str]:
     names = [name.replace("_", " ") for name in (field, *FIELDS[field].aliases)]
 
     def likeness(column: str) -> float:
-        near = max(SequenceMatcher(None, _spaced(column), name).ratio() for name in names)
+        near = max(SequenceMatcher(None, spaced(column), name).ratio() for name in names)
         if (field.endswith("_cost") and is_total(column)) or ("%" in column and not FIELDS[field].ratio):
             return 0
-        if field == "unit_cost" and re.search(_SOLD_AT, _spaced(column)):
+        if field == "unit_cost" and re.search(_SOLD_AT, spaced(column)):
             return 0
         symbol = column.strip() in _SYMBOLS.get(field, "").split()
         return near + symbol + looks_like(column, field) + commonly_spells(column, field)
@@ -240,7 +218,7 @@ def likeliest(columns: Iterable[str], field: str, most: int = 3) -> list[str]:
 
 def is_own_lot(header: str) -> bool:
     """Whether a column seems to hold the lots that the file's owner worked out."""
-    text = _spaced(header)
+    text = spaced(header)
     return bool(re.search(_OWN_LOT, text)) and not re.search(
         r"cost|kosten|cout|cycle|days|orders|value", text
     )

@@ -21,3 +21,7 @@ def plain(header: str) -> str:
 def folded(name: str) -> str:
     """Equal for names that differ only in case and outer spaces."""
     return name.strip().casefold()
+
+
+def spaced(header: str) -> str:
+    return " ".join(plain(header).replace("_", " ").replace(".", " ").split())

@@ -11,8 +11,9 @@ from ..fields.settings import Settings, SettingsLike, combine
 from ..plan.history.from_table import demand_of, demand_table
 from ..plan.summary import GateError, Summary, raise_doubts
 from ..read.header_search import Wanted
-from ..read.paths import check_apart
-from ..read.table import Table, as_list
+from ..read.overwriting import check_apart
+from ..read.paths import as_list
+from ..read.table import Table
 from ..write.output import format_of, write_table
 from .gate import refusal_for_rows
 from .sides.history import read_history, reading_doubts

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from ..fields.setting_numbers import is_percentage
 from ..fields.settings import Settings
-from ..plan.history.reading import HistoryRead
+from ..plan.history.account import HistoryRead
 
 
 def refusal_for_rows(rows: int, rejected: int, history: HistoryRead | None, settings: Settings) -> str | None:

@@ -4,6 +4,8 @@ from contextlib import ExitStack
 
 import polars as pl
 
+from .._errors import InputError
+from ..fields.settings import Settings
 from ..plan.batch import Batch
 from ..write.output import Output
 from .passes import Passes
@@ -18,6 +20,11 @@ class OrderList:
         self._schema = pl.Schema({name: passes.schema[name] for name in (*front, *layout.output)})
         self._output = cleanup.enter_context(Output(destination, self._schema, layout.settings))
         self._rows: list[pl.DataFrame] = []
+
+    @staticmethod
+    def check(settings: Settings) -> None:
+        if settings.orders and not settings.reorder:
+            raise InputError("--orders lists what to order at the reorder points. Add --reorder.")
 
     def add(self, batch: Batch) -> None:
         self._rows.append(batch.table(self._schema).filter(batch.results["order_quantity"] > 0))

@@ -16,8 +16,8 @@ from ..fields.doubts import tell_doubts
 from ..fields.settings import PathLike, Settings, SettingsLike, combine
 from ..plan.doubts.doubter import Doubter
 from ..plan.summary import GateError, Summary, exit_code_of, refusal_for
-from ..read.paths import check_apart
-from ..read.table import Sources, as_list
+from ..read.overwriting import check_apart
+from ..read.paths import Sources, as_list
 from ..write.output import Output, format_of
 from ..write.plan_metadata import Record
 from ..write.small_files import staged_document
@@ -105,8 +105,7 @@ class _Job:
         check_apart(self.inputs, self.outputs)
         for flag in self.outputs.keys() - {"--summary"}:
             format_of(self.outputs[flag], settings)
-        if settings.orders and not settings.reorder:
-            raise InputError("--orders lists what to order at the reorder points. Add --reorder.")
+        OrderList.check(settings)
         passes = passes_for(open_catalogue(self.sources, settings, cleanup), cleanup)
         layout, catalogue = passes.layout, passes.catalogue
         self.tally.key, doubter = passes.key, Doubter(layout)

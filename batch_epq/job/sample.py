@@ -11,7 +11,7 @@ import polars as pl
 from .._errors import unknown, whole_number
 from ..core.arrays import Floats
 from ..fields.settings import PathLike, Settings
-from ..read.paths import check_apart
+from ..read.overwriting import check_apart
 from ..write.output import Output
 from .sample_sides import side_tables
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ..core.arrays import Floats, Index, Mask, Rows
+    from ..fields.binding import Bindings
     from ..fields.doubts import Doubt
     from ..fields.settings import Settings
     from ..fields.sources import FieldSources
@@ -53,6 +54,14 @@ class Story(NamedTuple):
     panels: Mapping[str, Panel] = {}  # in place of the picture's "cost" or "stock"
 
 
+class Invitation(NamedTuple):
+    """What `init` says of a capability that was not asked for, where the columns could serve it."""
+
+    setting: str
+    gives: str
+    fields: tuple[str, ...]  # of which a look-alike is enough
+
+
 class Capability:
     """Each method does nothing until a capability overrides it. Only those that are on are called."""
 
@@ -61,12 +70,15 @@ class Capability:
     compared: ClassVar[dict[str, str]] = {}  # results whose moves `diff` lists, and their names there
     totalled: ClassVar[dict[str, str]] = {}  # and those whose totals it gives
     reasons: ClassVar[dict[str, str]] = {}  # its values of `limited_by`, and their names in the report
+    options: ClassVar[tuple[str, ...]] = ()  # its settings that the report shows
+    invitation: ClassVar[Invitation | None] = None
 
     def __init__(self, sources: FieldSources) -> None:
         self.on = False
         self.needs: list[str] = []  # fields that the run must have
         self.uses: list[str] = []  # fields that are read if it has them
         self.watches: list[str] = []  # fields of which an unused look-alike deserves a word, on or not
+        self.hints: list[str] = []  # those of them that would add results and change none: a notice will do
         self.results: list[str] = []
         self.surveys = False  # it must see the whole table before any row is planned
         self.group: str | None = None  # or else all the rows that share this field
@@ -116,6 +128,10 @@ class Capability:
     def totals(self, batch: Batch) -> dict[str, float]:
         """Attributes of `Summary`, to be added up over the batches."""
         return {}
+
+    def doubts_of_call(self, bindings: Bindings, settings: Settings) -> Iterator[Doubt]:
+        """Those that need no row."""
+        yield from ()
 
     def doubts(self, evidence: Evidence) -> Iterator[Doubt]:
         yield from ()

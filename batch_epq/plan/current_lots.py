@@ -6,8 +6,10 @@ import polars as pl
 
 from .._wording import count, money, number, percent
 from ..core.arrays import Floats
+from ..fields.binding import Bindings
 from ..fields.doubts import Doubt
-from ..fields.setting_numbers import to_number
+from ..fields.setting_numbers import lost_per_cent_sign, to_number
+from ..fields.settings import Settings
 from ..fields.sources import FieldSources
 from .batch import Batch
 from .capability import Capability, Story
@@ -19,6 +21,7 @@ from .summary import Summary
 class CurrentLots(Capability):
     fields = ("current_lot",)
     reserved = {"current_cost_rate": pl.Float64, "saving_rate": pl.Float64}
+    options = ("keep_within",)
     reasons = {"current_lot": "Today’s lot kept"}
 
     def __init__(self, sources: FieldSources) -> None:
@@ -26,7 +29,7 @@ class CurrentLots(Capability):
         within = sources.settings.keep_within
         self._within = None if within is None else to_number(within)
         self.on = sources.has("current_lot") or within is not None
-        self.needs = self.watches = ["current_lot"]
+        self.needs = self.watches = self.hints = ["current_lot"]
         self.results = [*self.reserved, *([] if within is None else ["limited_by"])]
 
     def constrain(self, batch: Batch) -> None:
@@ -45,6 +48,9 @@ class CurrentLots(Capability):
             total_saving_rate=pl.sum("saving_rate"), average_stock_change=change.sum()
         )
         return totals.row(0, named=True)
+
+    def doubts_of_call(self, bindings: Bindings, settings: Settings) -> Iterator[Doubt]:
+        return lost_per_cent_sign("--keep-within ", settings.keep_within, 0.1)
 
     def doubts(self, evidence: Evidence) -> Iterator[Doubt]:
         lots = evidence.field("current_lot")

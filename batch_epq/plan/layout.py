@@ -18,6 +18,7 @@ from ..fields.settings import UNRECORDED, Settings
 from ..fields.sources import FieldSources
 from ..fields.spellings import commonly_spells, looks_like
 from .capabilities import capabilities_for, fields_under, reserved_under
+from .capability import Capability
 
 _COLUMNS_EXAMINED = 1000
 
@@ -53,10 +54,7 @@ class Layout:
             headers.find_column(name, everything, "--select") for name in settings.select
         ] or everything
         self._note_unused()
-        watched = {name for each in offered for name in each.watches}
-        self.lookalikes = self._find_lookalikes(
-            watched | ({"price_unit"} if "unit_cost" in self.bindings else set())
-        )
+        self.lookalikes = self._find_lookalikes(offered)
 
     @property
     def mapping(self) -> dict[str, str]:
@@ -147,9 +145,12 @@ class Layout:
         used = set(self.bindings.columns)
         return [column for column in self.columns if column not in used]
 
-    def _find_lookalikes(self, watched: set[str]) -> dict[str, str]:
+    def _find_lookalikes(self, offered: Sequence[Capability]) -> dict[str, str]:
         """Unused columns, each with the field that it looks like and that the user has not decided on."""
         settings, found = self.settings, {}
+        watched = {name for each in offered for name in each.watches}
+        watched |= {"price_unit"} if "unit_cost" in self.bindings else set()
+        hints = {name for each in offered for name in each.hints}
         watched -= {*self.bindings, *settings.ignore}
         rivals = [
             name
@@ -164,7 +165,7 @@ class Layout:
                 if name in watched and (name == named or (not named and looks_like(column, name)))
             ]
             like += [name for name in rivals if not named and commonly_spells(column, name)]
-            if like and like[0].startswith("current_"):  # it would add results, and change none
+            if like and like[0] in hints:
                 self.notices.append(
                     f"Column {column!r} is not used. "
                     f"If it is {FIELDS[like[0]].meaning}, add {column_flag(like[0], column)}."

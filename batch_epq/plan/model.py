@@ -1,6 +1,6 @@
 """The lot with the least present value of cost. Every run has this."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
@@ -9,15 +9,27 @@ from .._wording import money
 from ..core.arrays import Floats, Index, Mask, Rows
 from ..core.solver.solution import Quantities
 from ..core.status import Status
+from ..fields.binding import Bindings
+from ..fields.calendar import units_in
 from ..fields.definitions import REQUIRED, STAND_INS
-from ..fields.settings import scale_of
+from ..fields.doubts import Doubt
+from ..fields.settings import Settings, scale_of
 from ..fields.sources import FieldSources
 from .batch import Batch
-from .capability import Capability
+from .capability import Capability, Line, Panel, Story
 from .faults import Fault, blank_fault, is_needed, saying, shown
 from .inputs import Inputs
 from .page import Page
 from .summary import Summary
+
+CYCLES_SHOWN = 3
+
+
+def stock_line(row: Mapping[str, float], days: float, label: str = "", floor: float = 0.0) -> Line:
+    """Stock over some cycles, for a picture in days, of which the run's unit has so many."""
+    starts = np.arange(CYCLES_SHOWN)[:, None] * row["cycle_time"]
+    times = (starts + np.array([0, row["production_time"], row["cycle_time"]])).ravel()
+    return Line(label, times * days, np.tile([0, row["max_inventory"], 0], CYCLES_SHOWN) + floor, "area")
 
 
 class Model(Capability):
@@ -78,6 +90,16 @@ class Model(Capability):
 
     def totals(self, batch: Batch) -> dict[str, float]:
         return {"total_cost_rate": float(batch.results["cost_rate"].sum())}
+
+    def doubts_of_call(self, bindings: Bindings, settings: Settings) -> Iterator[Doubt]:
+        return bindings["interest_rate"].large_share(
+            0.5 / units_in("year", settings.time_unit or "year", settings)
+        )
+
+    def story(self, batch: Batch) -> Story:
+        days = units_in(batch.layout.time_unit, "day", batch.layout.settings)
+        stock = stock_line(batch.results.row(0, named=True), days)
+        return Story(panels={"stock": Panel("Units in stock under the plan", "Days", [stock])})
 
     @staticmethod
     def report(page: Page) -> None:

@@ -40,9 +40,7 @@ class Bar(NamedTuple):
 class Table(NamedTuple):
     title: str
     text: str
-    heads: Sequence[
-        tuple[str, str]
-    ]  # with each column's style: name, n for a number, wide if a phone omits it
+    heads: Sequence[tuple[str, str]]  # with each one's style: name, n for a number, wide if a phone omits it
     rows: Sequence[Sequence[Any]]
 
 
@@ -57,9 +55,7 @@ class Column(NamedTuple):
 class Page:
     plan: PlanView
     per: str
-    plan_again: Callable[[pl.DataFrame], pl.DataFrame] | None = (
-        None  # the results for some of its rows, changed
-    )
+    plan_again: Callable[[pl.DataFrame], pl.DataFrame] | None = None  # the results of some rows, changed
     holding_cost: pl.Expr | None = None  # of each row, as it was planned
     leading: list[Table] = field(default_factory=list)  # tables that come before the charts
     figures: list[Figure] = field(default_factory=list)

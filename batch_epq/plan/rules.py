@@ -16,6 +16,7 @@ from .faults import Fault, shown
 
 class LotRules(Capability):
     fields = RULE_FIELDS
+    options = ("power_of_two",)
     reasons = {
         "min_lot": "Minimum lot",
         "max_lot": "Maximum lot",

@@ -12,7 +12,7 @@ from ..fields.doubts import Doubt, tell_doubts
 from ..fields.settings import Settings
 
 if TYPE_CHECKING:
-    from .history.reading import HistoryRead
+    from .history.account import HistoryRead
     from .limits.use import LimitUse
 
 

@@ -2,11 +2,13 @@
 
 from contextlib import suppress
 from functools import reduce
+from typing import Any
 
 import polars as pl
 
 from .._errors import InputError
-from ..fields.cells import is_text
+from ..fields.binding import Bindings
+from ..fields.cells import HIDDEN, as_float64, hidden, is_text
 from .nested_types import leaves, with_leaves
 
 
@@ -43,14 +45,34 @@ def _supertype(first: pl.DataType, second: pl.DataType) -> pl.DataType:
     return pl.concat(frames, how="vertical_relaxed").schema["column"]
 
 
-def cast_exactly(column: pl.Series, dtype: pl.DataType, file: str) -> pl.Series:
+def conformed(frame: pl.DataFrame, schema: dict[str, Any], bindings: Bindings, file: str) -> pl.DataFrame:
+    """One file's rows in the table's types, after their hidden columns."""
+    types = frame.schema
+    if all(types[name] == dtype for name, dtype in schema.items()):
+        return frame[[*(name for name in types if name.startswith(HIDDEN)), *schema]]
+    numeric, found = bindings.number_columns, frame.to_dict()
+    columns = [column for column in frame if column.name.startswith(HIDDEN)]
+    for name, dtype in schema.items():
+        column = found[name]
+        if name in numeric and column.dtype.is_float() and column.dtype != dtype:
+            column = as_float64(column, numeric[name])
+        if name in numeric and is_text(dtype) and not is_text(column.dtype):
+            # It is about to become text, and must not be read back by some decimal mark.
+            columns = [kept for kept in columns if kept.name != hidden("number", name)]
+            columns.append(column.cast(pl.Float64).alias(hidden("number", name)))
+            if hidden("unread", name) not in found:
+                columns.append(pl.Series(hidden("unread", name), [], pl.String).clear(frame.height))
+        columns.append(_cast_exactly(column, dtype, file))
+    return pl.DataFrame({column.name: column for column in columns})
+
+
+def _cast_exactly(column: pl.Series, dtype: pl.DataType, file: str) -> pl.Series:
     if column.dtype == dtype:
         return column
     if column.null_count() == len(column):
         return pl.Series(column.name, [], dtype).clear(len(column))
-    cast = column.cast(
-        dtype, strict=not column.dtype.is_temporal() or is_text(dtype)
-    )  # those are checked below
+    # Dates and times are checked below.
+    cast = column.cast(dtype, strict=not column.dtype.is_temporal() or is_text(dtype))
     exact_type = column.dtype.is_integer() or column.dtype.is_temporal()
     if exact_type and not is_text(dtype) and not cast.cast(column.dtype, strict=False).equals(column):
         raise InputError(

@@ -20,10 +20,7 @@ from .stored_file import StoredFile
 from .urls import is_remote
 
 _KNOWN_FEATURES = {"columnMapping", "deletionVectors", "timestampNtz", "v2Checkpoint", "vacuumProtocolCheck"}
-_UNUSED_FEATURES = {
-    "variantType",
-    "variantType-preview",
-}  # a column of that type is refused by the log's reader
+_UNUSED_FEATURES = {"variantType", "variantType-preview"}  # the log's reader refuses such a column
 
 
 class _DataFile(NamedTuple):

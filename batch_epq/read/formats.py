@@ -21,7 +21,7 @@ from .input_file import BATCH_ROWS, InputFile, check_width, reading
 from .parquet import open_parquet
 from .paths import FORMATS, STDIO, Found, suffix_of
 from .stored_file import StoredFile
-from .text.decoding import CHUNK_BYTES, raw_chunks
+from .text.decoding import CHUNK_BYTES, GZIP, raw_chunks
 from .text.delimited import Delimited, RawChunks
 from .text.json_lines import open_json_lines
 from .through_arrow import ThroughArrow
@@ -65,7 +65,7 @@ def _open(name: str, file: Found, wanted: Wanted, settings: Settings, cleanup: E
         from .sheets.workbook import Workbook
 
         return Workbook(name, _downloaded(stored, cleanup) if file.bucket else stored.path, wanted, settings)
-    is_gzip = start.startswith(b"\x1f\x8b")
+    is_gzip = start.startswith(GZIP)
     if file.bucket and start.startswith(_ZSTD_OR_ZLIB):
         part = _open_text(
             name, partial(_unpacked_by_polars, name, file.bucket.options), None, wanted, settings, cleanup

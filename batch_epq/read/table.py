@@ -1,7 +1,6 @@
 """Any number of files as one table, in batches of one schema."""
 
-import os
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -13,47 +12,28 @@ from .._wording import count
 from ..fields.binding import Bindings
 from ..fields.cells import (
     BROKEN_ROW,
-    HIDDEN,
     SOURCE_FILE,
     SOURCE_ROW,
     TOTALS_PROBLEM,
-    as_float64,
     check_types,
-    hidden,
     is_text,
     parse_text,
 )
-from ..fields.definitions import FIELDS
 from ..fields.doubts import Doubt
-from ..fields.headers import match
-from ..fields.settings import PathLike, Settings
-from ..fields.spellings import commonly_spells
-from ..fields.words import folded
+from ..fields.settings import Settings
 from .beside_header import check_units, period_in_titles
 from .blocks import in_blocks
-from .column_types import cast_exactly, common_type
+from .column_types import common_type, conformed
 from .finding import find_inputs
 from .formats import open_file
 from .header_search import Wanted
-from .input_file import BATCH_ROWS, InputFile, reading
+from .input_file import BATCH_ROWS, reading
 from .laid_out import LaidOut
 from .notation import Notation, notation_of
+from .part_headers import agree_on_spelling, check_has_fields, spelled_otherwise
 from .stray_rows import StrayRows
 
-Sources = PathLike | Sequence[PathLike]
 _PARTS_DESCRIBED = 5
-
-
-def as_list(source: Sources) -> list[str]:
-    sources = [source] if isinstance(source, str | os.PathLike) else source
-    if not isinstance(sources, Sequence) or not all(isinstance(one, str | os.PathLike) for one in sources):
-        raise InputError(
-            f"The source must be a path or a list of paths, not {type(source).__name__}. For a table in "
-            "memory use batch_epq.optimize."
-        )
-    if not sources:
-        raise InputError("No input was given.")
-    return [os.fspath(one) for one in sources]
 
 
 class Table:
@@ -69,7 +49,7 @@ class Table:
         self.parts = [open_file(file, wanted, settings, cleanup) for file in self.files]
         for text in (text for part in self.parts for text in part.notices):
             self.notices.tell(text)
-        _agree_on_spelling(self.parts)
+        agree_on_spelling(self.parts)
         for part in self.parts[:_PARTS_DESCRIBED]:
             if part.description:
                 log.info("Reading %s: %s", part.name, part.description)
@@ -97,15 +77,8 @@ class Table:
         """Settle how each file writes numbers, and `schema`: the batches', less their hidden columns."""
         self._bindings, self._notations = bindings, list[Notation]()
         for position, (part, schema) in enumerate(zip(self.parts, self._schemas, strict=True)):
-            for binding in bindings.values():
-                if binding.column is not None and binding.column not in schema and binding.value is None:
-                    raise InputError(
-                        f"{part.name} has no column {binding.column!r}, which other inputs have. "
-                        "Inputs are stacked as rows, "
-                        f"so give them the same headers, or add --fill {binding.field}=VALUE. "
-                        "To add one file's columns to another's rows, use --join FILE --key COLUMN."
-                    )
-            self.doubts += _spelled_otherwise(part, bindings)
+            check_has_fields(part.name, schema, bindings)
+            self.doubts += spelled_otherwise(part, bindings)
             numeric = [name for name in bindings.number_columns if name in part.schema]
             part.as_fields(numeric)
             if isinstance(part, LaidOut):
@@ -166,7 +139,7 @@ class Table:
                     frame = frame.with_columns(**place, **{SOURCE_FILE: pl.lit(part.name)})
                     first += frame.height
                 with reading(part.name):
-                    frame = self._conform(frame, part, schema)
+                    frame = conformed(frame, schema, self._bindings, part.name)
                 yield frame
         self.check_unchanged()
 
@@ -223,50 +196,8 @@ class Table:
             self.notices.tell(f"Column {name!r} is text in some inputs only, and is written as text.")
         return dtype
 
-    def _conform(self, frame: pl.DataFrame, part: InputFile, schema: dict[str, Any]) -> pl.DataFrame:
-        types = frame.schema
-        if all(types[name] == dtype for name, dtype in schema.items()):
-            return frame[[*(name for name in types if name.startswith(HIDDEN)), *schema]]
-        numeric, found = self._bindings.number_columns, frame.to_dict()
-        columns = [column for column in frame if column.name.startswith(HIDDEN)]
-        for name, dtype in schema.items():
-            column = found[name]
-            if name in numeric and column.dtype.is_float() and column.dtype != dtype:
-                column = as_float64(column, numeric[name])
-            if name in numeric and is_text(dtype) and not is_text(column.dtype):
-                # It is about to become text, and must not be read back by some decimal mark.
-                columns = [kept for kept in columns if kept.name != hidden("number", name)]
-                columns.append(column.cast(pl.Float64).alias(hidden("number", name)))
-                if hidden("unread", name) not in found:
-                    columns.append(pl.Series(hidden("unread", name), [], pl.String).clear(frame.height))
-            columns.append(cast_exactly(column, dtype, part.name))
-        return pl.DataFrame({column.name: column for column in columns})
-
     def _conform_empty(self, schema: dict[str, Any]) -> pl.DataFrame:
         return parse_text(pl.DataFrame(schema=schema), self._bindings, ".", in_place=False)
-
-
-def _spelled_otherwise(part: InputFile, bindings: Bindings) -> Iterator[Doubt]:
-    for name, binding in bindings.items():
-        for column in part.schema if binding.column and binding.column not in part.schema else ():
-            if (
-                name in FIELDS
-                and (match(column, [name]) or commonly_spells(column, name))
-                and column not in bindings.columns
-            ):
-                words = (
-                    f"{part.name} has no {binding.column!r}, and its column {column!r} is not read as {name}."
-                )
-                yield Doubt("unused_column", f"{words} Give the inputs the same headers, or plan them apart.")
-
-
-def _agree_on_spelling(parts: list[InputFile]) -> None:
-    """Headers of different files that differ in case or outer spaces are one column, spelled as at first."""
-    spelling: dict[str, str] = {}
-    for part in parts:
-        usual = {name: spelling.setdefault(folded(name), name) for name in part.schema}
-        if list(usual) != list(usual.values()) and len(set(usual.values())) == len(usual):
-            part.rename(list(usual.values()))
 
 
 def _total(counts: list[int | None]) -> int | None:

@@ -114,7 +114,7 @@ def _periods(sales: Any, shape: "Shape", settings: Any) -> tuple[Any, Any]:
     import polars as pl
     from pyspark.sql import functions as sql
 
-    from ..plan.history.reading import MOST_DATES, timeline_for, wide_timeline
+    from ..plan.history.dating import MOST_DATES, check_few_dates, timeline_for, wide_timeline
     from ..plan.history.timeline import idle_end
     from ..plan.summary import raise_doubts
 
@@ -125,8 +125,7 @@ def _periods(sales: Any, shape: "Shape", settings: Any) -> tuple[Any, Any]:
         .limit(MOST_DATES + 1)
         .collect()
     )
-    if len(seen) > MOST_DATES:
-        raise InputError(f"Column {shape.date!r} holds no dates. Name another with --column sale_date=NAME.")
+    check_few_dates(len(seen), shape)
     texts = [row[0] for row in seen]
     if shape.date is None:
         timeline, days = wide_timeline(shape, [row[0] for row in seen if row[3]], settings)

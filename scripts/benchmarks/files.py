@@ -128,7 +128,7 @@ def csv(folder: Path) -> None:
     with source.open() as plain, (folder / "german.csv").open("w", encoding="utf-16") as german:
         while text := plain.read(2**24):
             german.write(text.replace(",", ";").replace(".", ","))
-    race_processes({"solve, UTF-16 with decimal commas": solve_command(folder / "german.csv")}, 1).values()
+    race_processes({"solve, UTF-16 with decimal commas": solve_command(folder / "german.csv")}, 1)
     show("time over Polars'", ours[0] / copy[0])
 
 

@@ -7,7 +7,7 @@ import pytest
 from support import CLEAN, command, write
 
 from batch_epq import InputError, run
-from batch_epq.read.paths import check_apart
+from batch_epq.read.overwriting import check_apart
 
 
 @pytest.mark.parametrize(

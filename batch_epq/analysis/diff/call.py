@@ -15,8 +15,8 @@ from ...fields.doubts import tell_doubts
 from ...fields.headers import find_column
 from ...fields.setting_numbers import lost_per_cent_sign, to_share
 from ...fields.settings import PathLike, Settings, SettingsLike, combine
-from ...read.paths import check_apart
-from ...read.table import Sources, as_list
+from ...read.overwriting import check_apart
+from ...read.paths import Sources, as_list
 from ...write.output import write_table
 from ..plans import Plan, open_plan
 from ..solving_again import not_reproduced, passes_over

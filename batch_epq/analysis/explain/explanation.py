@@ -50,16 +50,7 @@ class Explanation:
         from .plot import plot_item
 
         item = [float(self.inputs[name]) for name in REQUIRED]  # type: ignore[arg-type]
-        plot_item(
-            destination,
-            self.name,
-            item,
-            self.lots,
-            self.results,
-            self.cycle_days or 0.0,
-            self.time_unit,
-            self._panels,
-        )
+        plot_item(destination, self.name, item, self.lots, self.time_unit, self._panels)
 
     def __str__(self) -> str:
         sections: list[Sequence[str]] = [

@@ -23,7 +23,7 @@ from ...plan.batch import Batch
 from ...plan.inputs import Inputs
 from ...plan.layout import lay_out
 from ...plan.planner import plan_batch, plan_table
-from ...read.table import Sources
+from ...read.paths import Sources
 from ...write.flat_columns import flat, unguarded
 from ..solving_again import PlanPasses, not_reproduced, passes_over
 from .explanation import Explanation

@@ -10,7 +10,7 @@ from ..._errors import InputError
 from ..._wording import brief, number
 from ...core.solver.api import cost_rate
 from ...fields.settings import PathLike
-from ...plan.capability import Line, Panel
+from ...plan.capability import Panel
 from ...write.small_files import write_document
 from ..canvas import BLUE, GREEN, GREY, ORANGE, Axes, figure, rendered, short
 
@@ -27,7 +27,6 @@ _STYLES: dict[str, dict[str, Any]] = {
     "rule": {"color": ORANGE, "linewidth": 1.5, "linestyle": "--"},
     "other": {"color": GREY, "linewidth": 1.2, "linestyle": ":"},
 }
-_CYCLES_SHOWN = 3
 
 
 def plot_item(
@@ -35,8 +34,6 @@ def plot_item(
     name: str,
     item: Sequence[float],
     lots: Mapping[str, tuple[float, float]],
-    results: Mapping[str, Any],
-    cycle_days: float,
     time_unit: str,
     panels: Mapping[str, Panel],
 ) -> None:
@@ -46,7 +43,6 @@ def plot_item(
             f"Cannot tell what to draw for --plot {os.fspath(destination)}. End its name in .png, .svg "
             "or .pdf."
         )
-    panels = {"stock": _stock_panel(results, cycle_days), **panels}
     rows = [["cost", "stock"], *[["history", "history"]] * ("history" in panels)]
     with figure(9.6, 1.1 + 2.8 * len(rows)) as chart:
         places = chart.subplot_mosaic(rows, width_ratios=(5, 4), height_ratios=(4, 3)[: len(rows)])  # type: ignore[arg-type]
@@ -118,10 +114,3 @@ def _draw_costs(
     axes.xaxis.set_major_formatter(short)
     axes.yaxis.set_major_formatter(short)
     axes.legend(loc="upper right", ncols=2, columnspacing=1, handletextpad=0.1)
-
-
-def _stock_panel(results: Mapping[str, Any], cycle_days: float) -> Panel:
-    making = results["production_time"] / results["cycle_time"]
-    days = (np.arange(_CYCLES_SHOWN)[:, None] + [0, making, 1]).ravel() * cycle_days
-    stock = np.tile([0, results["max_inventory"], 0], _CYCLES_SHOWN)
-    return Panel("Units in stock under the plan", "Days", [Line("", days, stock, "area")])

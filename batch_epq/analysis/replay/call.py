@@ -7,24 +7,21 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from ..._errors import InputError
-from ...core.reorder.replay import Stock
+from ...fields.definitions import STOCK_FIELDS
 from ...fields.headers import find_column
 from ...fields.settings import PathLike, Settings, SettingsLike, combine
 from ...job.passes import Passes, open_catalogue
 from ...job.sides.joined import Joined
 from ...job.sides.side import side_files
-from ...plan.reorder import STOCK_FIELDS
-from ...read.paths import check_apart
-from ...read.table import as_list
+from ...read.overwriting import check_apart
+from ...read.paths import as_list
 from ...write.output import format_of, write_table
 from .result import Replay
+from .scores import scored
 from .trial import Trial
-
-_SUFFIXES = {"fill-rate": "", "z-score": "_z_score", "today": "_today"}
 
 
 def replay(
@@ -55,7 +52,7 @@ def replay(
             format_of(os.fspath(destination), chosen)
         trial, labels, span = prepare(sources, chosen, by, cleanup)
     deque(trial.decisions(), maxlen=0)
-    result = _result(trial, labels, by and labels.columns[-1], span)
+    result = scored(trial, labels, by and labels.columns[-1], span)
     if destination is not None:
         write_table(os.fspath(destination), result.items, chosen)
     return result
@@ -118,57 +115,3 @@ def prepare(
         "last": history.read.last,
     }
     return trial, catalogue[names], span
-
-
-@np.errstate(all="ignore")
-def _result(trial: Trial, labels: pl.DataFrame, by: str | None, span: dict[str, Any]) -> Replay:
-    level = trial.values["service_level"]
-    items = {
-        "demanded": np.where(trial.stocks["fill-rate"].tried, trial.stocks["fill-rate"].demanded, np.nan),
-        "promised": level,
-    }
-    for name, stock in trial.stocks.items():
-        own = {
-            "achieved": stock.supplied / stock.demanded,
-            "average_stock": stock.average,
-            "orders": stock.orders,
-        }
-        items |= {
-            figure + _SUFFIXES[name]: np.where(stock.tried, values, np.nan) for figure, values in own.items()
-        }
-    rows = pl.concat(
-        _rows(name, stock, level, labels[by] if by else None) for name, stock in trial.stocks.items()
-    )
-    demanded = pl.sum("demanded")
-    sums = [
-        pl.sum("items"),
-        demanded,
-        pl.when(pl.col("promised").count() > 0)
-        .then(pl.sum("promised") / demanded)
-        .fill_nan(None)
-        .alias("promised"),
-        (pl.sum("supplied") / demanded).fill_nan(None).alias("achieved"),
-        pl.sum("average_stock", "orders"),
-    ]
-    grouped = None
-    if by:
-        grouped = rows.group_by("group", "policy", maintain_order=True).agg(sums)
-        grouped = grouped.sort(-pl.max("demanded").over("group"), "group", maintain_order=True)
-        grouped = grouped.rename({"group": by if by not in grouped.columns[1:] else f"{by}_input"})
-    named = labels.rename({name: f"{name}_input" for name in labels.columns if name in items})
-    totals = rows.group_by("policy", maintain_order=True).agg(sums)
-    return Replay(
-        totals=totals, by=grouped, items=named.hstack(pl.DataFrame(items, nan_to_null=True)), **span
-    )
-
-
-def _rows(policy: str, stock: Stock, level: np.ndarray, groups: pl.Series | None) -> pl.DataFrame:
-    promised = np.where(stock.tried & (policy != "today"), level * stock.demanded, np.nan)
-    figures = {
-        "items": stock.tried,
-        "demanded": stock.demanded,
-        "promised": promised,
-        "supplied": stock.supplied,
-    }
-    figures |= {"average_stock": stock.average, "orders": stock.orders}
-    return pl.DataFrame(figures, nan_to_null=True).with_columns(policy=pl.lit(policy), group=groups)

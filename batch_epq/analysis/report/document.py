@@ -13,12 +13,13 @@ from ..._version import __version__
 from ..._wording import brief, count
 from ...fields.definitions import FIELDS
 from ...fields.doubts import raised
+from ...fields.setting_values import CALENDAR
 from ...fields.settings import PathLike, Settings, SettingsLike, combine
-from ...plan.capabilities import fields_under, reserved_under
+from ...plan.capabilities import CAPABILITIES, fields_under, reserved_under
 from ...plan.view import PlanView
 from ...read.input_file import reading
-from ...read.paths import STDIO, check_apart
-from ...read.table import Sources, as_list
+from ...read.overwriting import check_apart
+from ...read.paths import STDIO, Sources, as_list
 from ...write.small_files import write_document
 from ..plans import Plan, open_plan
 
@@ -94,17 +95,8 @@ def _settings_shown(recorded: dict[str, Any]) -> list[tuple[str, str]]:
             rows.append(
                 (name, ", ".join([*said, "in per cent"] if name in recorded.get("percent", ()) else said))
             )
-    default = Settings()
-    calendar = ("days_per_year", "days_per_week", "hours_per_day")
-    for option in (
-        "time_unit",
-        "compounding",
-        *calendar,
-        "power_of_two",
-        "keep_within",
-        "reorder_method",
-        "discounts",
-    ):
+    default, own = Settings(), (option for kind in CAPABILITIES for option in kind.options)
+    for option in ("time_unit", "compounding", *CALENDAR, *own):
         if option in recorded and (option == "compounding" or recorded[option] != getattr(default, option)):
             rows.append((option, str(recorded[option]).removesuffix(".0")))
     return rows

@@ -9,11 +9,9 @@ from ..lots.cheapest import ON_A_BREAK, binding_rule, cheaper_neighbour
 from ..lots.rules import Allowed, Rules, allowed_lots, clamp, in_lots, neighbours, same_lot
 from ..roots import find_roots
 from ..solver.api import MAX_ITER, RTOL, Engine
-from ..solver.cost import Curve, cost_at, endless_cost, lot_curve, marginal_cost
+from ..solver.cost import ENDLESS, Curve, cost_at, endless_cost, lot_curve, marginal_cost
 from ..solver.solution import empty_results
 from .tiers import Tiers
-
-_ENDLESS = 1e3  # at this ρ·r·t, a run costs what one that never stops does
 
 
 class Holding(NamedTuple):
@@ -129,7 +127,7 @@ def _least_total(priced: Priced, start: Floats) -> Floats:
         slope = setups_slope + holding * stock_slope - 2 * carried * for_stock / lot
         return np.where(slope > 0, lot * np.sqrt(1 - 2 * excess / slope), np.nan), (excess > 0) | ~(slope > 0)
 
-    longest = np.fmax(_ENDLESS / (curve.rho * curve.r), start)
+    longest = np.fmax(ENDLESS / (curve.rho * curve.r), start)
     return find_roots(propose, start, np.zeros(len(start)), longest, 1e-7)[0]
 
 

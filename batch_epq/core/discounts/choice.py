@@ -13,7 +13,7 @@ from ..solver.cost import lot_curve
 from ..solver.solution import mark_unsolved
 from ..status import Status
 from .best_lots import Holding, Priced, best_lots, reasons_for
-from .tiers import Tiers
+from .tiers import Tiers, firsts
 
 _BLOCK_ITEMS = 32_768
 
@@ -72,7 +72,7 @@ def plan_with_tiers(
 def _choose(
     tiers: Tiers, items: Items, rules: Rules, holding: Holding, engine: Engine
 ) -> tuple[Index, Choice]:
-    starts = np.flatnonzero(np.diff(tiers.item, prepend=-1))
+    starts = firsts(tiers.item)
     sizes, rows = np.diff(starts, append=len(tiers.item)), tiers.item[starts]
     lot, total, free = (
         np.full(len(tiers.item), np.nan),

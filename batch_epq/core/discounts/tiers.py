@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Index, Mask, take
+from ..arrays import Floats, Index, Mask, put, take
 from ..lots.rules import TOLERANCE
 
 
@@ -37,6 +37,11 @@ class Flaws(NamedTuple):
     rising: Floats
 
 
+def firsts(item: Index) -> Index:
+    """Where each item's breaks or tiers begin."""
+    return np.flatnonzero(np.diff(item, prepend=-1))
+
+
 def in_order(breaks: Breaks) -> Breaks:
     item, quantity, _ = breaks
     if not ((item[1:] == item[:-1]) & ~(quantity[1:] >= quantity[:-1])).any():
@@ -45,16 +50,20 @@ def in_order(breaks: Breaks) -> Breaks:
     return take(breaks, order)
 
 
-def first_prices(breaks: Breaks, items: int) -> Floats:
-    prices, first = np.full(items, np.nan), np.flatnonzero(np.diff(breaks.item, prepend=-1))
-    prices[breaks.item[first]] = breaks.price[first]
-    return prices
+def first_breaks(breaks: Breaks, items: int) -> Breaks:
+    """One for every item, NaN where it has none."""
+    found, first = (
+        Breaks(np.arange(items), np.full(items, np.nan), np.full(items, np.nan)),
+        take(breaks, firsts(breaks.item)),
+    )
+    put(found, first.item, first)
+    return found
 
 
 def with_base(breaks: Breaks, unit_cost: Floats) -> Breaks:
     """With `unit_cost`, where there is one, as the price below the first break."""
     item, quantity, price = breaks
-    first = np.flatnonzero(np.diff(item, prepend=-1))
+    first = firsts(item)
     base = unit_cost[item[first]]
     # A list that starts at one unit has a price for every lot, so a lower standard cost is no tier of it.
     first = first[(quantity[first] > 0) & (base >= 0) & ((quantity[first] > 1) | (base >= price[first]))]

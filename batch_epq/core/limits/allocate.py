@@ -7,7 +7,7 @@ from ..current_lots import keep_under_limit
 from ..solver.cost import marginal_cost
 from .branch import branch_and_bound
 from .knapsack import close_small_gaps
-from .pool import Pool
+from .pool import Pool, is_cheaper
 from .relaxation import Allocation, Room, relax
 
 
@@ -41,7 +41,7 @@ def keep_current(pool: Pool, best: Allocation, current: Floats, keep_within: flo
     if chosen.any():
         part, rows = pool.pinned(kept, lots).only(chosen)
         found = relax(part, take(room, chosen))
-        cheaper = found.cost < cost[chosen] * (1 - 1e-14)
+        cheaper = is_cheaper(found.cost, cost[chosen])
         lots[rows] = np.where(part.groups.spread(cheaper), found.lots, lots[rows])
         cost[chosen] = np.where(cheaper, found.cost, cost[chosen])
     return best._replace(lots=lots, cost=cost)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Index, Mask, take
-from .pool import Groups, Pool
+from .pool import Groups, Pool, is_cheaper
 from .relaxation import Allocation, Room, relax
 
 _GOOD_GAP = 3e-4  # a node this close to its bound is not worth more searches
@@ -116,7 +116,7 @@ def _split(pool: Pool, room: Room, parents: _Nodes) -> tuple[Pool, Index, Room]:
 
 
 def _adopt_cheapest(pool: Pool, best: Allocation, nodes: Pool, group: Index, found: Allocation) -> None:
-    cheaper = np.flatnonzero(found.cost < best.cost[group] * (1 - 1e-14))
+    cheaper = np.flatnonzero(is_cheaper(found.cost, best.cost[group]))
     cheaper = cheaper[np.lexsort((found.cost[cheaper], group[cheaper]))]
     improved, first = np.unique(group[cheaper], return_index=True)
     best.lots[pool.groups.rows_of(improved)] = found.lots[nodes.groups.rows_of(cheaper[first])]

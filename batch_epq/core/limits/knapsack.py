@@ -11,7 +11,7 @@ from ..arrays import Floats, Index, Mask, blocks, take
 from ..lots.rules import neighbours
 from ..roots import midpoint
 from ..solver.cost import cost_at
-from .pool import Groups, Pool
+from .pool import Groups, Pool, is_cheaper
 from .relaxation import Allocation, Room, use_slack
 from .response import respond
 
@@ -57,7 +57,7 @@ def close_small_gaps(pool: Pool, room: Room, best: Allocation) -> None:
         part = pool.of_rows(rows, Groups(pool.groups.sizes[ids]))
         lots, bound = _solve(part, take(room, ids), best.price[ids], best.cost[ids])
         cost = part.groups.sum(part.cost(lots))
-        cheaper = cost < best.cost[ids] * (1 - 1e-14)
+        cheaper = is_cheaper(cost, best.cost[ids])
         best.lots[rows] = np.where(part.groups.spread(cheaper), lots, best.lots[rows])
         best.cost[ids[cheaper]], best.bound[ids] = cost[cheaper], np.fmax(best.bound[ids], bound)
 

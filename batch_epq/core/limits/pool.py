@@ -89,6 +89,11 @@ class Pool:
         step = self.allowed.step
         return np.zeros(len(self.weight), np.bool_) if step is None else (step > 0) & (self.weight > 0)
 
+    @cached_property
+    def off_grid(self) -> Mask:
+        """The items that use the limit, and whose lots can move by any amount."""
+        return ~self.on_grid & (self.weight > 0)
+
     def is_concave(self, lots: Floats) -> Mask:
         return np.zeros(len(lots), np.bool_) if self.inflection is None else lots > self.inflection
 
@@ -145,6 +150,11 @@ class Pool:
         _, nudged = self.kind.by_use(lots * (1 - TOLERANCE), lots * (1 + TOLERANCE))
         _, using_more = self.kind.by_use(*neighbours(nudged, allowed))
         return clamp(using_more, allowed)
+
+
+def is_cheaper(cost: Floats, other: Floats) -> Mask:
+    """By more than rounding."""
+    return cost < other * (1 - 1e-14)
 
 
 def fitting(group: Index, extra: Floats, slack: Floats) -> Mask:

@@ -58,7 +58,7 @@ def use_slack(pool: Pool, lots: Floats, own_lots: Floats, room: Room, price: Flo
 
 def _fill_without_grid(pool: Pool, lots: Floats, room: Room, price: Floats) -> None:
     """Share what the items on a grid leave among the others."""
-    groups, free = pool.groups, ~pool.on_grid & (pool.weight > 0)
+    groups, free = pool.groups, pool.off_grid
     left = room.most - groups.sum(np.where(free, 0.0, pool.use(lots)))
     chosen: Mask = groups.any(free) & groups.any(pool.on_grid) & (pool.slack(lots, room.most) > room.window)
     if not chosen.any():

@@ -102,7 +102,7 @@ def _open(pool: Pool, room: Floats, window: Floats, start: Floats | None) -> _Br
         ids=np.arange(count),
         active=np.ones(count, np.bool_),
         has_grid=pool.groups.any(pool.on_grid),
-        all_grid=~pool.groups.any(~pool.on_grid & (pool.weight > 0)),
+        all_grid=~pool.groups.any(pool.off_grid),
         room=room.copy(),
         window=window,
         scale=scale,

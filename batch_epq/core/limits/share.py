@@ -192,7 +192,7 @@ def _room(screened: _Screened, limit: Floats, at_bounds: Mask) -> Room:
     pool, whole = screened.pool, limit - screened.running
     margin = np.minimum(1e-10 * (limit - screened.least_by_rules), (limit - screened.shared.least_use) / 16)
     margin = np.clip(margin, 1e-15 * limit, 1e-12 * limit)
-    no_margin = ~pool.groups.any(~pool.on_grid & (pool.weight > 0)) | at_bounds
+    no_margin = ~pool.groups.any(pool.off_grid) | at_bounds
     exact = whole + _ROUNDING * limit
     return Room(
         most=np.where(no_margin, exact, whole - margin),

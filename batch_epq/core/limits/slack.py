@@ -18,9 +18,8 @@ def cross_jump(pool: Pool, lots: Floats, greedy: Floats, room: Floats) -> Index:
     """
     extra = pool.use(greedy) - pool.use(lots)
     rows, group = np.flatnonzero(extra > 0), pool.groups.ids
-    rows = rows[
-        np.lexsort((-np.where(pool.on_grid[rows], extra[rows], 0.0), group[rows]))
-    ]  # coarse steps first
+    coarse_first = -np.where(pool.on_grid[rows], extra[rows], 0.0)
+    rows = rows[np.lexsort((coarse_first, group[rows]))]
     whole = fitting(group[rows], extra[rows], pool.slack(lots, room))
     lots[rows[whole]] = greedy[rows[whole]]
 

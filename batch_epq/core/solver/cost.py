@@ -12,7 +12,7 @@ from .special import SERIES_RANGE, phi, phi_psi
 # Taylor coefficients of φ(−x), highest power first. They cover x ≤ _SHORT_RANGE.
 _PHI_FALLING = tuple((-1) ** power / factorial(power + 1) for power in reversed(range(13)))
 _SHORT_RANGE = 0.25
-_ENDLESS = 1e3
+ENDLESS = 1e3  # at this ρ·r·t, a run costs what one that never stops does
 
 
 class Curve(NamedTuple):
@@ -50,7 +50,7 @@ def cost_at(t: Floats, curve: Curve) -> Floats:
     stock *= g
     stock += K / t
     stock /= discount
-    if len(endless := long[rho[long] * x[long] > _ENDLESS]):  # N would underflow
+    if len(endless := long[rho[long] * x[long] > ENDLESS]):  # N would underflow
         stock[endless] = endless_cost(take(curve, endless))
     return stock
 

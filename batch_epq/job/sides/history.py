@@ -62,8 +62,7 @@ class HistorySide(Side):
             columns["demand_sd"] = columns["demand_sd"].set(idle, None)
         return list(columns.values())
 
-    def doubts(self) -> Iterator[Doubt]:
-        yield from super().doubts()
+    def table_doubts(self) -> Iterator[Doubt]:
         yield from (own := list(self.history.doubts))
         yield from reading_doubts(self.table, self.history)
         if 2 * self._idle > self.matcher.rows and all(doubt.code != "most_without_sales" for doubt in own):

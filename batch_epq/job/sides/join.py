@@ -1,31 +1,27 @@
 """`--join`: another table's columns, matched on the key or on the columns that both have."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from ..._errors import ColumnError, InputError
-from ..._wording import brief, column_flag
+from ..._errors import ColumnError
+from ..._wording import brief
 from ...fields import headers
 from ...fields.binding import Bindings
-from ...fields.cells import BROKEN_ROW, HIDDEN, SOURCE_FILE, SOURCE_ROW, column_named, hidden, read_cells
-from ...fields.definitions import FIELDS
-from ...fields.doubts import Doubt
+from ...fields.cells import BROKEN_ROW, HIDDEN, SOURCE_FILE, SOURCE_ROW, read_cells
+from ...fields.definitions import FIELDS, STOCK_FIELDS
 from ...fields.key_text import SEPARATOR, key_text
 from ...fields.sources import FieldSources
-from ...fields.spellings import likeliest
 from ...fields.words import folded
 from ...plan.capabilities import fields_under
-from ...plan.reorder import STOCK_FIELDS
 from ...read.table import Table
 from .lookup import KeyIndex
 from .side import Side, open_side
 from .stock_doubts import stock_doubts
-
-_KEY = HIDDEN + "key"
+from .summing import KEY, summed_stock
 
 
 class Join(Side):
@@ -71,17 +67,25 @@ class Join(Side):
                     keys.filter(np.any([read_cells(rows, b).number > 0 for b in stock.values()], axis=0))
                 )
         if len(repeated := index.repeated()):
-            if unused := self._stock_columns(own):  # they are summed even in a run that does not use them
+            # Stock is summed even in a run that does not use it. Only now is it read as numbers, since a
+            # column that merely passes through must stay as it was written.
+            if unused := self._stock_columns(own):
                 self.table.prepare(own := Bindings(own | unused), is_side=True)
                 rows = self._all_rows()
-            rows = self._summed(rows.with_columns(keys.alias(_KEY)), keys[int(repeated[0])], own)
-            index = KeyIndex(rows[_KEY])
+            keyed, example = rows.with_columns(keys.alias(KEY)), keys[int(repeated[0])]
+            rows, notices = summed_stock(keyed, self.adds.values(), own, self._several_rows, example)
+            self.notices += notices
+            index = KeyIndex(rows[KEY])
         known = (
-            c.name
-            for c in rows
-            if c.name.startswith(HIDDEN) and c.name not in (_KEY, SOURCE_ROW, SOURCE_FILE)
+            c.name for c in rows if c.name.startswith(HIDDEN) and c.name not in (KEY, SOURCE_ROW, SOURCE_FILE)
         )
         return rows[[*self.adds.values(), *known]], index
+
+    def _several_rows(self, key: str) -> str:
+        return (
+            f"{self.name} has several rows for {' and '.join(self.pairs)} "
+            f"{brief(key.replace(SEPARATOR, ' '), 60)!r}"
+        )
 
     def _all_rows(self) -> pl.DataFrame:
         rows = pl.concat(self.table.without_totals(), how="diagonal")
@@ -99,65 +103,7 @@ class Join(Side):
         )
         return sources.bind(sources.wanted)
 
-    def _summed(self, rows: pl.DataFrame, example: str, bindings: Bindings) -> pl.DataFrame:
-        stock = {b.column: b for b in bindings.values() if b.field in STOCK_FIELDS and b.column}
-        where = f"{self.name} has several rows for {' and '.join(self.pairs)} {{!r}}"
-        if not stock:
-            raise InputError(
-                f"{where.format(brief(example.replace(SEPARATOR, ' '), 60))}. Only on_hand, "
-                "on_order and owed are summed. Keep one row for each, or add a column to --key."
-                + "".join(
-                    f" If {column!r} is {field}, add {column_flag(field, column)}."
-                    for field in STOCK_FIELDS
-                    for column in likeliest(self.adds.values(), field, 1)
-                )
-            )
-        rows = rows.with_columns(
-            pl.Series(c, read_cells(rows, b).number, nan_to_null=True) for c, b in stock.items()
-        )
-        rows = rows[[c for c in rows.columns if c not in (hidden("number", name) for name in stock)]]
-        sums, others = [], [column for column in self.adds.values() if column not in stock]
-        for column, binding in stock.items():
-            cells, unread = (
-                column_named(column),
-                column_named(hidden("unread", column))
-                if hidden("unread", column) in rows.columns
-                else pl.lit(None),
-            )
-            total = (
-                cells.sum()
-                if FIELDS[binding.field].signed
-                else pl.when(cells.min() < 0).then(cells.min()).otherwise(cells.sum())
-            )
-            sums.append(pl.when((cells.count() > 0) & (unread.count() == 0)).then(total).alias(column))
-        known = [name for name in rows.columns if name.startswith(HIDDEN) and name != _KEY]
-        varies = {column: f"{HIDDEN}varies {position}" for position, column in enumerate(others)}
-        grouped = rows.group_by(_KEY, maintain_order=True).agg(
-            *sums,
-            *(column_named(name).drop_nulls().first() for name in (*others, *known)),
-            *((column_named(name).drop_nulls().n_unique() > 1).alias(mark) for name, mark in varies.items()),
-        )
-        for column, mark in varies.items():
-            if len(differing := np.flatnonzero((grouped[mark] & grouped[_KEY].is_not_null()).to_numpy())):
-                key = where.format(brief(grouped[_KEY][int(differing[0])].replace(SEPARATOR, " "), 60))
-                if column in bindings.columns:
-                    raise InputError(
-                        f"{key}, which differ in {column!r}. Only on_hand, on_order and owed are summed."
-                    )
-                self.notices.append(
-                    f"{key}. Their stock is summed, and {column!r} is blank where they differ."
-                )
-                grouped = grouped.with_columns(
-                    grouped[column].scatter(differing, None)
-                    if not grouped[column].dtype.is_nested()
-                    else grouped[column]
-                )
-        return grouped.drop(varies.values())
-
-    def doubts(self) -> Iterator[Doubt]:
-        yield from super().doubts()
-        yield from self.table.doubts
-        matcher = self.matcher
+    def looks_unmatched(self) -> bool:
         # Open orders are for few items. What is suspect is that the file's own rows find no item either.
-        if 2 * matcher.unmatched > matcher.rows and 2 * len(matcher.unused()) > len(matcher.keys):
-            yield Doubt("most_unmatched", f"{self.told()} Check --key and --on.")
+        matcher = self.matcher
+        return 2 * matcher.unmatched > matcher.rows and 2 * len(matcher.unused()) > len(matcher.keys)

@@ -1,7 +1,7 @@
 """`--breaks`: a price list, long or wide, as each item's list of breaks."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -17,14 +17,14 @@ from ...fields.definitions import PRICE_LIST_FIELDS
 from ...fields.doubts import Doubt
 from ...fields.key_text import key_text
 from ...fields.keys import columns_named
+from ...fields.money_headers import is_money, mixed_currencies
 from ...fields.row_kinds import OFFERS, kind_columns, unlike_rows
 from ...fields.sources import FieldSources
-from ...fields.spellings import is_money, looks_like
-from ...plan.doubts.headers import mixed_currencies
+from ...fields.spellings import looks_like
 from ...read.table import Table
 from .lookup import KeyIndex
 from .side import Side, open_side
-from .tier_columns import RANGE, is_upper_bound, wide_tiers
+from .tier_columns import RANGE, is_upper_bound, price_or_discount, wide_tiers
 
 _Tier = tuple[Binding, Binding]  # its quantity, and its price or discount
 
@@ -49,17 +49,13 @@ class PriceList(Side):
     def _long(self, columns: list[str]) -> list[_Tier]:
         sources = FieldSources(columns, PRICE_LIST_FIELDS, self.settings)
         named = [name for name in ("price", "discount") if name in self.settings.columns]
-        given = named or [name for name in ("price", "discount") if sources.has(name)] or ["price"]
-        if len(given) > 1:
-            raise InputError(
-                f"{self.name} has both prices and discounts. Add --ignore price or --ignore discount."
-            )
+        kind = price_or_discount(self.name, named or list(filter(sources.has, ("price", "discount"))))
         try:
-            sources.require(["from_quantity", *given])
+            sources.require(["from_quantity", kind])
         except ColumnError as error:
             raise ColumnError(f"In {self.name}: {error}") from None
-        bound = sources.bind(["from_quantity", *given])
-        return [(bound["from_quantity"], bound[given[0]])]
+        bound = sources.bind(["from_quantity", kind])
+        return [(bound["from_quantity"], bound[kind])]
 
     def _wide(self, columns: list[str]) -> list[_Tier]:
         found = (
@@ -194,8 +190,8 @@ class PriceList(Side):
             every.join(priced, on="index", how="left", maintain_order="left")[lists.name].cast(pl.List(BREAK))
         ]
 
-    def doubts(self) -> Iterator[Doubt]:
-        yield from super().doubts()
-        yield from (doubt for doubt in self.table.doubts if doubt.code != "possible_total")
-        if self.matcher.unmatched == self.matcher.rows > 0:
-            yield Doubt("most_unmatched", f"{self.told()} Check --key and --on.")
+    def looks_unmatched(self) -> bool:
+        return self.matcher.unmatched == self.matcher.rows > 0
+
+    def table_doubts(self) -> Iterable[Doubt]:
+        return (doubt for doubt in self.table.doubts if doubt.code != "possible_total")

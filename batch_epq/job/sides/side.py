@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -140,6 +140,13 @@ class Side(ABC):
                 Doubt("unclear_keys", f"{words} If a key stands for the rows below it, fill it down.")
             )
 
+    def looks_unmatched(self) -> bool:
+        """Whether so little matched that the key is probably wrong."""
+        return False
+
+    def table_doubts(self) -> Iterable[Doubt]:
+        return self.table.doubts
+
     def doubts(self) -> Iterator[Doubt]:
         yield from self.of_rows
         if keys := self.matcher.unclear():
@@ -149,6 +156,9 @@ class Side(ABC):
                 f"the keys {' and '.join(map(_shown, dict.fromkeys(keys)))} differ only by case, spaces or "
                 "leading zeros, and cannot be matched one to one. Write each item's key in one way.",
             )
+        yield from self.table_doubts()
+        if self.looks_unmatched():
+            yield Doubt("most_unmatched", f"{self.told()} Check --key and --on.")
 
 
 def _shown(key: str | None) -> str:

@@ -1,7 +1,7 @@
 """Which columns of a price list hold each tier."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from ..._errors import InputError
@@ -31,6 +31,12 @@ def is_upper_bound(header: str) -> bool:
     )
 
 
+def price_or_discount(name: str, found: Collection[str]) -> str:
+    if len(found) > 1:
+        raise InputError(f"{name} has both prices and discounts. Add --ignore price or --ignore discount.")
+    return next(iter(found), "price")
+
+
 def _field_of(words: str) -> str | None:
     words = re.sub(r"(?i)tier|level|[#@]", " ", words)
     plainer = (words, re.sub(r"(?i)break|from", " ", words))
@@ -48,15 +54,12 @@ def _numbered(column: str) -> tuple[int, str] | None:
         return None
     start, words = re.match(RANGE, found[0]), column.replace(found[0], " ")
     upper = is_upper_bound(words) and _field_of(re.sub(_UPPER, " ", words)) == "from_quantity"
-    field = (
-        "upper"
-        if upper
-        else _field_of(words)
-        if re.search(r"[^\W\d_]", words)
-        else "discount"
-        if "%" in words
-        else "price"
-    )
+    if upper:
+        field: str | None = "upper"
+    elif re.search(r"[^\W\d_]", words):
+        field = _field_of(words)
+    else:
+        field = "discount" if "%" in words else "price"
     return (int(re.sub(r"\D", "", start[1])) * (1000 if start[2] else 1), field) if start and field else None
 
 
@@ -101,9 +104,7 @@ def wide_tiers(name: str, columns: Sequence[str], ignored: Sequence[str]) -> lis
                 "Head it as in 100+, or delete it."
             )
     kinds = {field for tier in numbered.values() for field in tier} & {"price", "discount"}
-    if len(kinds) > 1:
-        raise InputError(f"{name} has both prices and discounts. Add --ignore price or --ignore discount.")
-    kind, tiers = next(iter(kinds), "price"), list[TierColumns]()
+    kind, tiers = price_or_discount(name, kinds), list[TierColumns]()
     if (
         kind in plain
         and (paired or min(numbered) > 1)

@@ -43,7 +43,7 @@ class Discounts(Capability):
     fields = ("price_breaks",)
     reserved = {"average_price": pl.Float64, "total_cost_rate": pl.Float64}
     reasons, totalled = {"price_breaks": "Price break"}, {"total_cost_rate": "cost with purchases"}
-    compared = {"total_cost_rate": "total"}
+    compared, options = {"total_cost_rate": "total"}, ("discounts",)
     total_rows, report = staticmethod(telling.total_rows), staticmethod(telling.report)
 
     def __init__(self, sources: FieldSources) -> None:
@@ -79,7 +79,10 @@ class Discounts(Capability):
         breaks = lists.in_order(breaks_in(inputs.frame[str(binding.column)]))
         unpriced = inputs.is_blank("unit_cost") & (cost.value is None)
         if unpriced.any():
-            cells, first = inputs.cells["unit_cost"], lists.first_prices(breaks, inputs.rows) / cost.scale
+            cells, first = (
+                inputs.cells["unit_cost"],
+                lists.first_breaks(breaks, inputs.rows).price / cost.scale,
+            )
             inputs.cells["unit_cost"] = cells._replace(number=np.where(unpriced, first, cells.number))
         inputs.kept[self] = breaks, unpriced
 

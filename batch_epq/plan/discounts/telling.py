@@ -6,7 +6,7 @@ import polars as pl
 from ..._wording import columns, money, number
 from ...core.arrays import take
 from ...core.discounts.best_lots import Holding, Priced, best_lots
-from ...core.discounts.tiers import Tiers, first_prices, in_order
+from ...core.discounts.tiers import Tiers, first_breaks, in_order
 from ...core.solver.api import load_engine
 from ...fields.cells import BREAK
 from ..batch import Batch
@@ -84,13 +84,9 @@ def report(page: Page) -> None:
     cost, rate, interest = (plan.field(name) for name in ("unit_cost", "carrying_rate", "interest_rate"))
     if page.holding_cost is not None and cost is not None and interest is not None:
         given = plan.field("holding_cost")
-        share = (
-            interest
-            if rate is None
-            else rate
-            if given is None
-            else pl.when(given.is_null()).then(rate).otherwise(interest)
-        )
+        share = interest if rate is None else rate
+        if rate is not None and given is not None:
+            share = pl.when(given.is_null()).then(rate).otherwise(interest)
         page.holding_cost += (share * (price - cost)).fill_null(0)
     elif rate is not None and not plan.knows("holding_cost"):
         page.holding_cost = rate * price
@@ -99,13 +95,8 @@ def report(page: Page) -> None:
 
         def saving(rows: pl.DataFrame) -> pl.Series:
             """Against the best plan that pays the first price for every unit."""
-            breaks = in_order(breaks_in(rows[name]))
-            first = np.flatnonzero(np.diff(breaks.item, prepend=-1))
-            least = np.full(rows.height, np.nan)
-            least[breaks.item[first]] = breaks.quantity[first]
-            only = pl.struct(
-                from_quantity=pl.Series(least), price=pl.Series(first_prices(breaks, rows.height))
-            )
+            _, least, price = first_breaks(in_order(breaks_in(rows[name])), rows.height)
+            only = pl.struct(from_quantity=pl.Series(least), price=pl.Series(price))
             unpriced = pl.lit(True) if cost is None else cost.is_null()
             kept = pl.when(pl.Series(least >= 0) & (unpriced | pl.Series(least <= 1))).then(
                 pl.concat_list(only)

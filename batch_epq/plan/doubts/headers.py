@@ -10,10 +10,10 @@ from ...fields.binding import speaks_of_thousands
 from ...fields.cells import is_text
 from ...fields.definitions import FIELDS
 from ...fields.doubts import Doubt
+from ...fields.money_headers import is_money, mixed_currencies
 from ...fields.periods import period_in
-from ...fields.setting_numbers import lost_per_cent_sign
 from ...fields.settings import LastOfSeveral
-from ...fields.spellings import currency_in, is_money, is_total
+from ...fields.spellings import is_total
 from ..capabilities import CAPABILITIES
 from ..layout import Layout
 from .evidence import ROWS, Evidence
@@ -38,13 +38,9 @@ def header_doubts(layout: Layout, evidence: Evidence | None) -> Iterator[Doubt]:
                 "unscaled_column",
                 f"The numbers in column {column!r} are read as they stand. To convert them, add {way}.",
             )
-    yield from lost_per_cent_sign("--keep-within ", settings.keep_within, 0.1)
-    for name, large in (("interest_rate", 0.5 / layout.year), ("max_utilisation", 10)):
-        if name in layout.bindings and not layout.bindings[name].percent:
-            value = layout.bindings[name].value
-            yield from lost_per_cent_sign(
-                f"--set {name}=", value, large / float(layout.bindings[name].factor)
-            )
+    yield from (
+        doubt for each in layout.capabilities for doubt in each.doubts_of_call(layout.bindings, settings)
+    )
 
 
 def _is_dated(column: str) -> bool:
@@ -107,15 +103,6 @@ def _money(layout: Layout) -> Iterator[Doubt]:
     yield from mixed_currencies(
         [column for name, column in costs.items() if name not in layout.settings.scale]
     )
-
-
-def mixed_currencies(columns: list[str]) -> Iterator[Doubt]:
-    currencies = {code: column for column in columns if (code := currency_in(column))}
-    # A dollar or a yen sign may be any of several currencies.
-    dollars = {"USD", "CAD", "AUD", "NZD", "MXN"} if "$" in currencies else set()
-    if len(currencies.keys() - dollars - {"¥"}) > 1:
-        words = f"Columns {' and '.join(map(repr, currencies.values()))} are in different currencies"
-        yield Doubt("mixed_currencies", f"{words}, and none is converted. Add --scale FIELD=RATE.")
 
 
 def _stale_results(layout: Layout) -> Iterator[Doubt]:

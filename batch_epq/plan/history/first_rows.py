@@ -1,18 +1,15 @@
 """The doubts that a history's first rows raise, by the columns that are not summed."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
-
-import polars as pl
+from collections.abc import Collection, Iterator
 
 from ...fields.cells import read_cells
 from ...fields.doubts import Doubt
 from ...fields.key_text import key_text
 from ...fields.keys import time_columns
+from ...fields.money_headers import is_money
 from ...fields.row_kinds import ROWS_EXAMINED, kind_columns, subtotals, unlike_rows
-from ...fields.spellings import is_money
-from .shape import Shape
+from .shape import Frames, Shape
 
-Frames = Callable[[Collection[str]], Iterable[pl.DataFrame]]
 _COLUMNS_EXAMINED = 12
 
 

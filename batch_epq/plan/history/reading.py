@@ -1,104 +1,31 @@
-"""Two passes over a history: one for its dates, and one that sums its sales by item and period."""
+"""A history's sales, summed by item and period."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
 from ..._errors import InputError
 from ..._log import log
-from ..._wording import brief, count, number, percent
+from ..._wording import brief, count, percent
 from ...core.arrays import Floats, Index, Mask
 from ...core.reorder.demand import Estimate, Sums
 from ...core.reorder.sales import SalesByPeriod
 from ...fields.calendar import periods_per_unit
 from ...fields.cells import BROKEN_ROW, SOURCE_ROW, hidden, read_cells
-from ...fields.dates import YEARS, read_dates
 from ...fields.doubts import Doubt
 from ...fields.periods import IN_A_YEAR
 from ...fields.settings import Settings
-from .first_rows import Frames, sample_doubts
+from .account import HistoryRead
+from .dating import read_timeline
+from .first_rows import sample_doubts
 from .item_numbers import ItemNumbers
-from .shape import Shape
-from .timeline import Timeline, day_number, idle_end, timeline_of, written
+from .shape import Frames, Shape
+from .timeline import idle_end, written
 
-MOST_DATES = 200_000
 _MANY_RETURNS = 0.25
 _UNREAD, _OUTSIDE = -2, -1
-
-
-@dataclass(frozen=True)
-class HistoryRead:
-    """What was read of a history."""
-
-    rows: int
-    items: int
-    period: str
-    periods: int  # whole ones
-    first: str  # the first and the last day of those, or without years their columns
-    last: str
-    part_periods: tuple[str, ...]  # dropped
-    rows_outside: int = 0  # in those, or from --as-of on
-    returns: int = 0  # rows that were netted
-    returned_units: float = 0.0
-    unread: int = 0  # rows, or in a wide table cells
-    first_unread: str | None = None
-
-    def __str__(self) -> str:
-        words = [
-            f"{count(self.rows, 'row')} of {count(self.items, 'item')} in "
-            f"{count(self.periods, self.period)}, {self.first} to {self.last}."
-        ]
-        words += [f"Part {self.period}s dropped: {' and '.join(self.part_periods)}."] * bool(
-            self.part_periods
-        )
-        words += [f"{count(self.rows_outside, 'row')} outside that span left out."] * bool(self.rows_outside)
-        words += [f"{count(self.returns, 'return')} of {number(self.returned_units)} units netted."] * bool(
-            self.returns
-        )
-        words += [f"{count(self.unread, 'row')} could not be read, such as {self.first_unread}."] * bool(
-            self.unread
-        )
-        return " ".join(words)
-
-
-def timeline_for(
-    rows_by_date: Mapping[Any, int], column: str, settings: Settings
-) -> tuple[Timeline, dict[Any, int]]:
-    """The timeline of a column's distinct dates or texts, and the day of each that can be read."""
-    if all(isinstance(date, str) for date in rows_by_date):
-        dates, form = read_dates(rows_by_date, settings.date_order, column)
-    else:
-        dates, form = {date: date for date in rows_by_date if date.year in YEARS}, "day"
-    if not dates:
-        some = ", ".join(repr(brief(date, 30)) for date in list(rows_by_date)[:3])
-        raise InputError(
-            f"No date can be read in column {column!r} ({some or 'it has no rows'}). "
-            "Name another with --column sale_date=NAME."
-        )
-    days = {key: day_number(date) for key, date in dates.items()}
-    return timeline_of(np.unique(list(days.values())), form, settings), days
-
-
-def wide_timeline(
-    shape: Shape, filled: Collection[str], settings: Settings
-) -> tuple[Timeline, dict[str, int]]:
-    """Columns that are still empty, as the rest of the year's are, are not periods without sales."""
-    if shape.yearless and settings.as_of:
-        raise InputError(
-            "--as-of needs dates, and the history's columns have no year. Drop the columns instead."
-        )
-    whole, days = timeline_for(Counter(shape.periods.values()), "the headers", settings)
-    if len(days) < len(shape.periods):
-        raise InputError(
-            "The history's periods repeat, or are written in several ways: "
-            f"{', '.join(list(shape.periods)[:30])}."
-        )
-    own = {name: days[shape.periods[name]] for name in filled or shape.periods}
-    return timeline_of(np.unique(list(own.values())), whole.grain, settings), own
 
 
 class History:
@@ -112,7 +39,7 @@ class History:
         self._units, self._rows = np.zeros(2), 0  # the units sold and returned
         self.is_wide = shape.date is None
         log.info("%s.", shape)
-        self._days, self.timeline = self._read_dates(frames)
+        self.timeline, self._days = read_timeline(shape, frames, settings)
         edges = self.timeline.edges
         self.step = "day" if by_day and self.timeline.grain == "day" else self.timeline.period
         self.steps = (
@@ -195,37 +122,6 @@ class History:
         elif self._units[1] > _MANY_RETURNS * self._units[0]:
             words = f"Returns take back {percent(self._units[1] / self._units[0])} of the history's sales."
             yield Doubt("many_returns", f"{words} If they are receipts or transfers, delete those rows.")
-
-    def _read_dates(self, frames: Frames) -> tuple[dict[Any, int], Timeline]:
-        shape, seen = self._shape, Counter[Any]()
-        if shape.date:
-            for frame in frames(shape.date_columns):
-                dates = shape.dates_in(frame).drop_nulls().alias("date")
-                if dates.dtype == pl.Date:
-                    dates = dates.unique()
-                    dates = dates.filter(dates.dt.year().is_between(YEARS[0], YEARS[-1]))
-                seen.update(dict(dates.value_counts().iter_rows()))
-                if len(seen) > MOST_DATES:
-                    raise InputError(
-                        f"Column {shape.date!r} holds no dates. Name another with --column sale_date=NAME."
-                    )
-            timeline, days = timeline_for(seen, shape.date, self._settings)
-            return days, timeline
-        if shape.year:
-            for frame in frames([shape.year, *shape.periods]):
-                for name in shape.periods:
-                    filled = ~np.isnan(read_cells(frame, shape.bindings[name]).number)
-                    seen.update(shape.dates_of(frame, name).filter(filled).drop_nulls().unique())
-            timeline, days = timeline_for(seen, shape.year, self._settings)
-            return days, timeline
-        for frame in frames(shape.periods):
-            seen.update(
-                name
-                for name in shape.periods
-                if not np.isnan(read_cells(frame, shape.bindings[name]).number).all()
-            )
-        timeline, days = wide_timeline(shape, seen, self._settings)
-        return days, timeline
 
     def _steps_of(self, dates: pl.Series) -> Index:
         if dates.dtype == pl.Date:  # a table of every day is the fastest way

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -19,6 +19,7 @@ from ...fields.sources import FieldSources
 _YEAR = re.compile(r"(fiscal |calendar )?(year|yr|jahr|annee|ano|anno|jaar)|fy|geschaftsjahr")
 _MONTH, _DAY = re.compile("month|monat|mois|mese?|maand"), re.compile("day|tag|jour|dia|giorno|dag")
 _ANY_MONDAY = datetime.date(2001, 1, 1)
+Frames = Callable[[Collection[str]], Iterable[pl.DataFrame]]  # one pass over these columns of a history
 
 
 class Shape:

@@ -11,6 +11,9 @@ from ...core.arrays import Floats, Index, Mask, Rows
 from ...core.limits.share import Members, Unlimited
 from ...core.lots.cheapest import SHARED_LIMIT
 from ...core.status import Status, is_rejected
+from ...fields.binding import Bindings
+from ...fields.doubts import Doubt
+from ...fields.settings import Settings
 from ...fields.sources import FieldSources
 from ..batch import Batch
 from ..capability import Capability, Story, Survey
@@ -69,6 +72,9 @@ class SharedLimit(Capability):
         yield blank_fault(inputs, self._per_item, rows, limited, kind.limit)
         nameless = limited & inputs.labels(kind.group).is_null().to_numpy()[rows]
         yield saying(Status.MISSING_VALUE, nameless, f"{kind.group} is blank, and {kind.limit} needs it")
+
+    def doubts_of_call(self, bindings: Bindings, settings: Settings) -> Iterator[Doubt]:
+        return bindings[self.kind.limit].large_share(10 * self.kind.whole)
 
     def survey(self, batches: Iterable[Inputs]) -> Survey:
         parts, labels = [], []

@@ -13,6 +13,7 @@ from ...core.reorder import points
 from ...core.reorder.points import Policy
 from ...core.status import Status, is_rejected
 from ...fields.calendar import days_in
+from ...fields.definitions import STOCK_FIELDS
 from ...fields.doubts import Doubt
 from ...fields.headers import match
 from ...fields.setting_numbers import is_percentage, to_number
@@ -20,7 +21,7 @@ from ...fields.settings import Settings
 from ...fields.sources import FieldSources
 from ...fields.spellings import looks_like
 from ..batch import Batch
-from ..capability import Capability, Story
+from ..capability import Capability, Invitation, Story
 from ..doubts.evidence import Evidence
 from ..faults import Fault, blank_fault, saying, shown
 from ..inputs import Inputs
@@ -28,17 +29,15 @@ from . import telling
 
 _NEEDED = ("lead_time", "service_level", "demand_sd")
 _OPTIONAL = ("demand_error", "lead_time_sd", "review_period", "current_reorder_point")
-STOCK_FIELDS = ("on_hand", "on_order", "owed")
 _POINTS, _ORDERS = ("reorder_point", "safety_stock"), ("order_quantity", "order_in", "stock_lasts")
 
 
 class Reorder(Capability):
     fields = (*_NEEDED, *_OPTIONAL, *STOCK_FIELDS)
     reserved = dict.fromkeys((*_POINTS, *_ORDERS), pl.Float64)
-    compared, totalled = (
-        {"reorder_point": "point"},
-        {"safety_stock": "safety stock", "order_quantity": "units to order"},
-    )
+    compared, options = {"reorder_point": "point"}, ("reorder_method",)
+    totalled = {"safety_stock": "safety stock", "order_quantity": "units to order"}
+    invitation = Invitation("reorder", "reorder points", ("lead_time", "on_hand", "service_level"))
     total_rows, outcome_lines = staticmethod(telling.total_rows), staticmethod(telling.outcome_lines)
     report = staticmethod(telling.report)
 
@@ -47,6 +46,7 @@ class Reorder(Capability):
         settings = sources.settings
         self._has_stock = sources.has("on_hand") or settings.orders is not None
         self.on, self.watches = True, ["on_hand", "current_reorder_point", *["owed"] * self._has_stock]
+        self.hints = ["current_reorder_point"]
         self.needs = [*_NEEDED, *("on_hand", "on_order") * self._has_stock]
         self.uses = [*_OPTIONAL, *["owed"] * self._has_stock]
         self.results = [*_POINTS, *_ORDERS * self._has_stock]

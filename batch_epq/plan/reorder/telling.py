@@ -11,6 +11,7 @@ from ...core.reorder.points import Policy
 from ...fields.calendar import days_in
 from ..batch import Batch
 from ..capability import Line, Panel, Story
+from ..model import CYCLES_SHOWN, stock_line
 from ..page import GROUP_ROWS, Cell, Column, Figure, Page, tabulate
 from ..summary import Summary
 from ..view import NAME, ROW
@@ -82,18 +83,16 @@ def story(batch: Batch, policy: Policy, position: float | None) -> Story:
 
 
 def _stock_panel(row: dict[str, float], demand: float, lead_time: float, days: float) -> Panel:
-    """Three cycles of average demand."""
     cycle, floor, point = row["cycle_time"], row["safety_stock"], row["reorder_point"]
-    starts = np.arange(3)[:, None] * cycle
-    times = (starts + np.array([0, row["production_time"], cycle])).ravel()
-    lines = [Line("on hand", times * days, np.tile([0, row["max_inventory"], 0], 3) + floor, "area")]
+    starts, end = np.arange(CYCLES_SHOWN)[:, None] * cycle, CYCLES_SHOWN * cycle
+    lines = [stock_line(row, days, "on hand", floor)]
     # The position jumps by a lot when it is ordered, a lead time before it begins to arrive.
     ordered = (starts - lead_time % cycle + np.array([0, cycle])).ravel()
     ordered = np.append(ordered, ordered[-2:] + cycle)
-    position = np.tile([row["lot_size"], 0], 4) + floor + demand * lead_time
-    grid = np.clip(ordered, 0, 3 * cycle)
+    position = np.tile([row["lot_size"], 0], CYCLES_SHOWN + 1) + floor + demand * lead_time
+    grid = np.clip(ordered, 0, end)
     lines.append(Line("with orders", grid * days, position - demand * (grid - ordered), "other"))
-    lines.append(Line(f"reorder point {number(point)}", [0, 3 * cycle * days], [point, point], "rule"))
+    lines.append(Line(f"reorder point {number(point)}", [0, end * days], [point, point], "rule"))
     return Panel("Units in stock, at average demand", "Days", lines)
 
 

@@ -11,6 +11,7 @@ from ..._errors import InputError
 
 CHUNK_BYTES = 8 * 2**20
 MAX_LINE_BYTES = 4 * 2**20
+GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,7 +24,7 @@ _MARKS = (
 def raw_chunks(open_file: Callable[[], Any]) -> Iterator[bytes]:
     with ExitStack() as stack:
         file = stack.enter_context(open_file())
-        zipped = file.peek(2).startswith(b"\x1f\x8b")
+        zipped = file.peek(2).startswith(GZIP)
         stream = stack.enter_context(gzip.open(file)) if zipped else file
         while chunk := stream.read(CHUNK_BYTES):
             yield chunk
