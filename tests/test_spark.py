@@ -197,6 +197,39 @@ def test_demand_from_text(session, tmp_path, text):
     )
 
 
+WEEKS = ("2025-01-06", "2025-01-13", "2025-01-26")
+
+
+@pytest.mark.parametrize(
+    ("code", "text", "options"),
+    [
+        ("unread_history", "sku,Jan,Feb,Mar\nA,4,lots,6\nB,,1,2\n", {}),
+        ("unread_history", "sku,date,qty\nA,{},4\nA,{},lots\nA,{},\n", {"fill": {"sale_quantity": 7}}),
+        ("most_without_sales", "sku,date,qty\nA,{},-4\nA,{},-5\nA,{},1\n", {}),
+        ("many_returns", "sku,date,qty\nA,{},9\nA,{},-5\nA,{},1\n", {}),
+        ("unlike_rows", "sku,date,qty,type\nA,{},9,sale\nA,{},5,forecast\nA,{},1,sale\n", {}),
+        ("demand_in_money", "sku,date,Sales EUR\nA,{},9\nA,{},5\nA,{},1\n", {}),
+        (None, "sku,Jan,Feb,Mar,Apr\nA,4,,6,\nB,,1,2,\n", {"fill": {"sale_quantity": 3}}),
+    ],
+)
+def test_a_history_has_the_doubts_and_the_demand_that_it_has_locally(
+    session, tmp_path, caplog, code, text, options
+):
+    def doubts():
+        found = [record.doubt.code for record in caplog.records if hasattr(record, "doubt")]
+        caplog.clear()
+        return found
+
+    (tmp_path / "sales.csv").write_text(text.format(*WEEKS))
+    local = batch_epq.demand("sales.csv", key="sku", **options)
+    assert doubts() == [code] * bool(code)
+    found = batch_epq.spark.demand(
+        session.read.csv(str(tmp_path / "sales.csv"), header=True), key="sku", **options
+    )
+    assert doubts() == [code] * bool(code)
+    assert_frame_equal(pl.DataFrame(found.toArrow()).sort("sku"), local)
+
+
 @pytest.mark.parametrize("batch_rows", [1, 2, 3, 7, 50])
 def test_batches_are_cut_only_between_groups(monkeypatch, batch_rows):
     monkeypatch.setattr(planning, "_ROWS_IN_LOCKSTEP", 4)

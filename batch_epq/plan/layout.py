@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from .._errors import InputError
+from .._errors import ColumnError, InputError
 from .._log import log
 from .._wording import column_flag
 from ..core.solver.api import load_engine
@@ -50,9 +50,11 @@ class Layout:
         self.results = pl.Schema({name: dtype for name, dtype in self._reserved.items() if name in wanted})
         self.renamed = self._rename_clashes()
         everything = [*(self.renamed.get(name, name) for name in self.columns), *self.results]
-        self.output = [
-            headers.find_column(name, everything, "--select") for name in settings.select
-        ] or everything
+        try:
+            chosen = [headers.find_column(name, everything, "--select") for name in settings.select]
+        except ColumnError as error:  # the fields were found, so the header row is not in doubt
+            raise InputError(str(error)) from None
+        self.output = chosen or everything
         self._note_unused()
         self.lookalikes = self._find_lookalikes(offered)
 

@@ -1,4 +1,4 @@
-"""What both calls check of a Spark DataFrame."""
+"""What both calls need of a Spark DataFrame and its tasks."""
 
 import os
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,11 @@ def columns_of(frame: Any, call: str) -> list[str]:
         repeated = sorted({name for name in names if names.count(name) > 1})
         raise InputError(f"Column names are repeated: {', '.join(repeated)}. Rename or drop the copies.")
     return names
+
+
+def positions(names: list[str]) -> list[str]:
+    """Spark's Arrow calls trip over names with dots, so columns travel under their positions."""
+    return [f"c{position}" for position in range(len(names))]
 
 
 def check_field_types(schema: Any, bindings: "Bindings") -> None:

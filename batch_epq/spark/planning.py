@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
 from ..fields.settings import Settings, SettingsLike, combine
-from .frames import check_field_types, columns_of, cores_of_task
+from .frames import check_field_types, columns_of, cores_of_task, positions
 
 if TYPE_CHECKING:
     from ..plan.layout import Layout
@@ -41,8 +41,7 @@ def optimize(spark_frame: Any, settings: SettingsLike = None, **options: Any) ->
     raise_doubts(Doubter(layout).found(), chosen)
     schema = _plan_schema(spark_frame.schema, layout)
 
-    # Spark's Arrow calls trip over names with dots, so columns travel under their positions.
-    numbered = spark_frame.toDF(*_positions(names))
+    numbered = spark_frame.toDF(*positions(names))
     surveying = [each for each in layout.capabilities if each.surveys]
     for each in (each for each in surveying if each.group is None):
         raise InputError(
@@ -65,7 +64,7 @@ def _plan_schema(source: Any, layout: "Layout") -> Any:
     spark_types = {"Float64": types.DoubleType(), "Int32": types.IntegerType(), "String": types.StringType()}
     columns: dict[str, Any] = {name: [spark_types[str(dtype)]] for name, dtype in layout.results.items()}
     columns |= {layout.renamed.get(f.name, f.name): [f.dataType, f.nullable, f.metadata] for f in source}
-    numbered = zip(_positions(layout.output), layout.output, strict=True)
+    numbered = zip(positions(layout.output), layout.output, strict=True)
     return types.StructType([types.StructField(position, *columns[name]) for position, name in numbered])
 
 
@@ -84,10 +83,6 @@ def _group_key(numbered: Any, layout: "Layout", group: str) -> Any:
     )
 
 
-def _positions(names: list[str]) -> list[str]:
-    return [f"c{position}" for position in range(len(names))]
-
-
 def _task_layout(names: list[str], settings: Settings) -> "Layout":
     """The layout, with no more threads than the task has cores."""
     cores = cores_of_task()
@@ -101,9 +96,7 @@ def _plan(table: Any, layout: "Layout") -> Any:
     from ..plan.planner import plan_table
 
     planned = plan_table(foreign.arrow_fields(table, layout), layout, layout.settings.decimal)
-    return foreign.with_arrow_results(table, planned.results, layout).rename_columns(
-        _positions(layout.output)
-    )
+    return foreign.with_arrow_results(table, planned.results, layout).rename_columns(positions(layout.output))
 
 
 def _plan_batches(names: list[str], settings: Settings, batches: Iterator[Any]) -> Iterator[Any]:
@@ -116,7 +109,7 @@ def _plan_groups(names: list[str], settings: Settings, batches: Iterator[Any]) -
     for table in _whole_groups(batches):
         # A shuffle delivers rows in any order, and that decides between identical items.
         order = table[_POSITION].to_numpy().argsort()
-        yield from _plan(table.select(_positions(names)).take(order), layout).to_batches()
+        yield from _plan(table.select(positions(names)).take(order), layout).to_batches()
 
 
 def _whole_groups(batches: Iterator[Any]) -> Iterator[Any]:

@@ -90,3 +90,15 @@ def test_the_command_by_a_column_and_per_item():
     )
     with pytest.raises(InputError, match="--history"):
         replay("items.csv")
+
+
+def test_a_daily_history_raises_the_doubts_that_it_does_in_a_run(caplog):
+    """Most items start late, and then all stop: the first is no fault, and the second is."""
+    x = np.random.default_rng(3).poisson(5, (30, 364))
+    x[1:, :100] = 0
+    replay(catalogue(30), history=history(x, days=1), key="sku")
+    assert not [record.doubt.code for record in caplog.records if hasattr(record, "doubt")]
+
+    x[1:, :100], x[:, -35:] = 5, 0
+    replay(catalogue(30), history=history(x, days=1), key="sku")
+    assert [record.doubt.code for record in caplog.records if hasattr(record, "doubt")] == ["gaps_in_history"]

@@ -196,3 +196,10 @@ def test_heavy_libraries_are_imported_only_when_used(arguments, unwanted):
 
 def test_version():
     assert command("--version").stdout == f"batch-epq {batch_epq.__version__}\n"
+
+
+def test_a_misspelt_selection_does_not_blame_the_header_row():
+    write("items.csv", CLEAN)
+    with pytest.raises(batch_epq.InputError, match="Did you mean 'lot_size'") as caught:
+        batch_epq.run("items.csv", "plan.csv", select=["lot_sise"])
+    assert "--header-row" not in str(caught.value)

@@ -26,8 +26,7 @@ class Trial:
         self._catalogue, self._layout, self._history = catalogue, layout, history
         self._rows = catalogue[HISTORY_ROW].fill_null(-1).to_numpy()
         self._step_length = layout.year / float(IN_A_YEAR[history.step])  # in the run's unit
-        self._periods = np.searchsorted(history.steps.edges, history.timeline.edges)  # the first step of each
-        self.start = int(self._periods[history.timeline.periods // 2])
+        self.start = history.steps_in(history.timeline.periods // 2).start
         self.steps = history.steps.periods - self.start
 
         self.values = values = Inputs(catalogue, layout).values
@@ -59,10 +58,7 @@ class Trial:
         history, smoothing = self._history, self._layout.settings.smoothing
         sums = Sums.of_nothing(history.keys.height)
         for period in range(history.timeline.periods):
-            steps, net = (
-                range(self._periods[period], self._periods[period + 1]),
-                np.zeros(history.keys.height),
-            )
+            steps, net = history.steps_in(period), np.zeros(history.keys.height)
             policies = self._policies(sums, period) if steps[0] >= self.start else {}
             for step in steps:
                 net += (sales := history.sales_in(step))
@@ -99,15 +95,7 @@ class Trial:
         if "today" in self.stocks:
             current = self.values.get("current_lot", stated.lot_size)
             lot, point = np.where(current > 0, current, stated.lot_size), self.values["current_reorder_point"]
-            found["today"] = (
-                np.where(
-                    (solved | (batch.status == Status.NO_DEMAND))
-                    & (lot > 0)
-                    & (estimate.history_periods[self._rows] > 0)
-                    & (self._rows >= 0),
-                    point,
-                    np.nan,
-                ),
-                lot,
-            )
+            has_sold = (estimate.history_periods[self._rows] > 0) & (self._rows >= 0)
+            ruled = (solved | (batch.status == Status.NO_DEMAND)) & (lot > 0) & has_sold
+            found["today"] = np.where(ruled, point, np.nan), lot
         return found

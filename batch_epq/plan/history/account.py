@@ -1,8 +1,12 @@
-"""What was read of a history, for the summary and the console."""
+"""What was read of a history, for the summary and the console, and the doubts that it raises."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..._wording import count, number
+from ..._wording import count, number, percent
+from ...fields.doubts import Doubt
+
+_MANY_RETURNS = 0.25
 
 
 @dataclass(frozen=True)
@@ -36,3 +40,22 @@ class HistoryRead:
         if self.unread:
             words.append(f"{count(self.unread, 'row')} could not be read, such as {self.first_unread}.")
         return " ".join(words)
+
+
+def unread_doubts(unread: int, example: str | None) -> Iterator[Doubt]:
+    """Spark has no `example`, and no gate."""
+    if unread:
+        words = f"{count(unread, 'row')} of the history could not be read" + f", such as {example}" * bool(
+            example
+        )
+        way_out = "Mend them" + ", or refuse such runs with --max-rejected 0" * bool(example)
+        yield Doubt("unread_history", f"{words}. Demand leaves them out. {way_out}.")
+
+
+def return_doubts(sold: float, returned: float) -> Iterator[Doubt]:
+    if returned > sold:
+        words = "The history has more returns than sales, so most items have no demand."
+        yield Doubt("most_without_sales", f"{words} If issues are negative, add --scale sale_quantity=-1.")
+    elif returned > _MANY_RETURNS * sold:
+        words = f"Returns take back {percent(returned / sold)} of the history's sales."
+        yield Doubt("many_returns", f"{words} If they are receipts or transfers, delete those rows.")

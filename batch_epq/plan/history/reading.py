@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 import polars as pl
 
 from ..._errors import InputError
 from ..._log import log
-from ..._wording import brief, count, percent
+from ..._wording import brief
 from ...core.arrays import Floats, Index, Mask
 from ...core.reorder.demand import Estimate, Sums
 from ...core.reorder.sales import SalesByPeriod
@@ -17,14 +18,13 @@ from ...fields.cells import BROKEN_ROW, SOURCE_ROW, hidden, read_cells
 from ...fields.doubts import Doubt
 from ...fields.periods import IN_A_YEAR
 from ...fields.settings import Settings
-from .account import HistoryRead
+from .account import HistoryRead, return_doubts, unread_doubts
 from .dating import read_timeline
 from .first_rows import sample_doubts
 from .item_numbers import ItemNumbers
 from .shape import Frames, Shape
 from .timeline import idle_end, written
 
-_MANY_RETURNS = 0.25
 _UNREAD, _OUTSIDE = -2, -1
 
 
@@ -62,6 +62,9 @@ class History:
         """Every item's net sales, in the order of `keys`."""
         return self._sales.of(step, self._item_of, self.keys.height)
 
+    def steps_in(self, period: int) -> range:
+        return range(*np.searchsorted(self.steps.edges, self.timeline.edges[period : period + 2]))
+
     def estimate(self, sums: Sums, periods: int) -> Estimate:
         """In the run's unit of time."""
         period = self.timeline.period
@@ -72,7 +75,8 @@ class History:
         """The four columns, in the order of `keys`."""
         sums = Sums.of_nothing(self.keys.height)
         for period in range(self.timeline.periods):
-            self._selling[period] = sums.add(period, self.sales_in(period), self._settings.smoothing)
+            net = reduce(np.add, map(self.sales_in, self.steps_in(period)))
+            self._selling[period] = sums.add(period, net, self._settings.smoothing)
         return pl.DataFrame(self.estimate(sums, self.timeline.periods)._asdict())
 
     def name_of(self, day: int) -> str:
@@ -104,24 +108,10 @@ class History:
     @property
     def doubts(self) -> Iterator[Doubt]:
         """Complete after `demand`."""
-        yield from (
-            *self._early,
-            *(self.timeline.doubts or idle_end(self.timeline, self._selling, self.name_of)),
-        )
-        if unread := self._counts["unread"]:
-            words = f"{count(unread, 'row')} of the history could not be read, such as {self._first_unread}."
-            yield Doubt(
-                "unread_history",
-                f"{words} Demand leaves them out. Mend them, or refuse such runs with --max-rejected 0.",
-            )
-        if self._units[1] > self._units[0]:
-            words = "The history has more returns than sales, so most items have no demand."
-            yield Doubt(
-                "most_without_sales", f"{words} If issues are negative, add --scale sale_quantity=-1."
-            )
-        elif self._units[1] > _MANY_RETURNS * self._units[0]:
-            words = f"Returns take back {percent(self._units[1] / self._units[0])} of the history's sales."
-            yield Doubt("many_returns", f"{words} If they are receipts or transfers, delete those rows.")
+        yield from self._early
+        yield from self.timeline.doubts or idle_end(self.timeline, self._selling, self.name_of)
+        yield from unread_doubts(self._counts["unread"], self._first_unread)
+        yield from return_doubts(*self._units)
 
     def _steps_of(self, dates: pl.Series) -> Index:
         if dates.dtype == pl.Date:  # a table of every day is the fastest way
