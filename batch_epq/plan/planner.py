@@ -52,5 +52,8 @@ def plan_batch(inputs: Inputs, surveys: Surveys, first: int = 0, threads: int | 
     columns = {name: values for each in layout.capabilities for name, values in each.columns(batch).items()}
     columns["status"] = _STATUSES[pl.Series(batch.status.astype(np.uint32))]
     columns["problem"] = problem_column(faults, rows, batch.status[rows], inputs.rows)
-    batch.results = pl.DataFrame({name: columns[name] for name in layout.results}, nan_to_null=True)
+    # Series by Series: given arrays, a DataFrame starts threads of its own, which cost more than they save.
+    batch.results = pl.DataFrame(
+        [pl.Series(name, columns[name], nan_to_null=True) for name in layout.results]
+    )
     return batch

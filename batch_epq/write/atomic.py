@@ -5,6 +5,7 @@ import hashlib
 import os
 import stat
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Self
@@ -36,6 +37,7 @@ class StagedFile:
             raise InputError(f"Cannot write {destination}: it is a folder or a device. Name a file.")
         self._prefix = f".{name[:40]}.{hashlib.sha256(os.fsencode(name)).hexdigest()[:8]}."
         self.path, self._descriptor = "", -1
+        self._flushing: threading.Event | None = None  # set to end it
 
     def __enter__(self) -> Self:
         try:
@@ -51,6 +53,8 @@ class StagedFile:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        if self._flushing:
+            self._flushing.set()
         with suppress(OSError):
             os.close(self._descriptor)
         self._descriptor = -1
@@ -59,10 +63,12 @@ class StagedFile:
         _unpublished.discard(self.path)
 
     def start_flushing(self) -> None:
-        """Have the disk take what is written so far, so that `flush` need not wait for all of it."""
-        if hasattr(os, "posix_fadvise"):
-            with suppress(OSError):
-                os.posix_fadvise(self._descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+        """Have the disk take what is written as it comes, so that `flush` need not wait for all of it."""
+        if hasattr(os, "posix_fadvise") and not self._flushing:
+            self._flushing = threading.Event()
+            threading.Thread(
+                target=_write_out, args=(os.dup(self._descriptor), self._flushing), daemon=True
+            ).start()
 
     def flush(self) -> None:
         try:
@@ -138,6 +144,13 @@ def remove_unpublished() -> None:
     for path in list(_unpublished):
         with suppress(OSError):
             os.unlink(path)
+
+
+def _write_out(descriptor: int, ended: threading.Event) -> None:
+    with suppress(OSError):
+        while not ended.wait(0.03):
+            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+    os.close(descriptor)
 
 
 def _check_not_open(destination: str) -> None:
