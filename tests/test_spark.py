@@ -230,6 +230,16 @@ def test_a_history_has_the_doubts_and_the_demand_that_it_has_locally(
     assert_frame_equal(pl.DataFrame(found.toArrow()).sort("sku"), local)
 
 
+def test_rows_that_a_shuffle_mixed_up_are_put_back_in_order():
+    def positions(*given):
+        return planning._in_input_order(pa.table({"position": given, "group": [1, 1, 2, 2]}))[
+            "position"
+        ].to_pylist()
+
+    assert positions(5, 7, 1, 3) == [5, 7, 1, 3]
+    assert positions(7, 5, 1, 3) == [1, 3, 5, 7]
+
+
 @pytest.mark.parametrize("batch_rows", [1, 2, 3, 7, 50])
 def test_batches_are_cut_only_between_groups(monkeypatch, batch_rows):
     monkeypatch.setattr(planning, "_ROWS_IN_LOCKSTEP", 4)

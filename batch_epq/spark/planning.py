@@ -54,7 +54,9 @@ def optimize(spark_frame: Any, settings: SettingsLike = None, **options: Any) ->
     # Spark sorts fastest by one integer. Groups that share a hash are merely planned in one call.
     hashed = functions.hash(_group_key(numbered, layout, group))
     keyed = numbered.withColumns({_POSITION: functions.monotonically_increasing_id(), _GROUP: hashed})
-    grouped = keyed.repartition(_GROUP).sortWithinPartitions(_GROUP)
+    source = functions.shiftright(_POSITION, 33)  # the partition that a row came from
+    order = functions.shiftleft(functions.col(_GROUP).cast("long"), 32) + source
+    grouped = keyed.repartition(_GROUP).sortWithinPartitions(order)
     return grouped.mapInArrow(partial(_plan_groups, names, chosen), schema).toDF(*layout.output)
 
 
@@ -107,9 +109,14 @@ def _plan_batches(names: list[str], settings: Settings, batches: Iterator[Any]) 
 def _plan_groups(names: list[str], settings: Settings, batches: Iterator[Any]) -> Iterator[Any]:
     layout = _task_layout(names, settings)
     for table in _whole_groups(batches):
-        # A shuffle delivers rows in any order, and that decides between identical items.
-        order = table[_POSITION].to_numpy().argsort()
-        yield from _plan(table.select(positions(names)).take(order), layout).to_batches()
+        yield from _plan(_in_input_order(table).select(positions(names)), layout).to_batches()
+
+
+def _in_input_order(table: Any) -> Any:
+    """Within each group, as that decides between identical items. Spark's sort need not keep it."""
+    position, group = table[_POSITION].to_numpy(), table[_GROUP].to_numpy()
+    is_kept = ((position[1:] > position[:-1]) | (group[1:] != group[:-1])).all()
+    return table if is_kept else table.take(position.argsort())
 
 
 def _whole_groups(batches: Iterator[Any]) -> Iterator[Any]:
