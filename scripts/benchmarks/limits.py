@@ -63,11 +63,11 @@ def packs(folder: Path) -> None:
     rivals = {
         "--ignore max_utilisation": solve_command(source, "--ignore", "max_utilisation"),
         "with the limit": solve_command(source),
-        "--scale max_utilisation=0.8": solve_command(source, "--scale", "max_utilisation=0.8"),
+        "--set max_utilisation=80%": solve_command(source, "--set", "max_utilisation=80%"),
     }
     free, limit, tight = (seconds for seconds, _ in race_processes(rivals, 5).values())
     show("the limit over none", limit / free)
-    show("80% of it over none", tight / free)
+    show("a limit of 80% over none", tight / free)
 
 
 def gaps(folder: Path) -> None:
