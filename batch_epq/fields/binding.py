@@ -38,6 +38,7 @@ class Binding:
     period: str = ""  # the unit in words
     assumed: bool = False  # nothing stated the unit
     supplier: str = ""  # the side table that worked its column out
+    derived: str = ""  # what stands in for it, where it has neither a column nor a value
     spans: bool = False  # the header counts its unit, as in 90d, so `unit` alone does not tell it
 
     @property
@@ -54,7 +55,7 @@ class Binding:
         value = f"{self.value:.12g}" if isinstance(self.value, float) else self.value
         parts = [f"column {self.column!r}" if self.column is not None else f"{value} for every row"]
         if self.column is None and value is None:
-            parts = ["the first of the item's price_breaks"]
+            parts = [self.derived]
         parts = [f"from {self.supplier}"] if self.supplier else parts
         if self.period:
             parts.append(self.period + " (assumed)" * self.assumed)

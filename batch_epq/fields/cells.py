@@ -209,4 +209,5 @@ def label_of(binding: Binding | None, schema: pl.Schema) -> pl.Expr:
         .cast(pl.String)
         .str.strip_chars(" ")
     )
-    return pl.when(label != "").then(label).otherwise(pl.lit(binding.value, pl.String))
+    label = label.replace("", None)
+    return label if binding.value is None else label.fill_null(pl.lit(binding.value, pl.String))

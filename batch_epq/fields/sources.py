@@ -1,6 +1,7 @@
 """Which column or constant each field of a table could come from. Decided from names alone."""
 
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 from .._errors import ColumnError, InputError
 from .._wording import column_flag
@@ -27,7 +28,7 @@ class FieldSources:
     def __init__(self, columns: Sequence[str], wanted: Collection[str], settings: Settings) -> None:
         self.columns, self.wanted, self.settings = list(columns), wanted, settings
         self.notices: list[str] = []
-        self.derived: set[str] = set()  # fields that a capability works out where they have no source
+        self.derived: dict[str, str] = {}  # fields that a capability works out, and from what
         named = {
             name: [headers.find_column(column, self.columns, f"--column {name}")]
             for name, column in settings.columns.items()
@@ -126,4 +127,4 @@ class FieldSources:
                         f"The unit of --set {name} is {binding.unit}, not that of column {column!r}. "
                         f"For that, add --unit {name}={unit}."
                     )
-        return binding
+        return replace(binding, derived=self.derived.get(name, ""))

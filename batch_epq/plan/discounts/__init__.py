@@ -68,7 +68,7 @@ class Discounts(Capability):
     @staticmethod
     def offer(sources: FieldSources) -> None:
         if not sources.fill_in("unit_cost"):
-            sources.derived.add("unit_cost")
+            sources.derived["unit_cost"] = "the first of the item's price_breaks"
 
     def recorded(self) -> dict[str, Any]:
         return {"discounts": self._kind}
