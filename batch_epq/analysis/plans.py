@@ -10,8 +10,8 @@ import polars as pl
 
 from .._errors import InputError
 from ..fields import numbers
-from ..fields.cells import BROKEN_ROW
 from ..fields.doubts import Doubt
+from ..fields.hidden_columns import BROKEN_ROW
 from ..fields.settings import Settings
 from ..job.passes import open_catalogue
 from ..plan.capabilities import CAPABILITIES, reserved_under

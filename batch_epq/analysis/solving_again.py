@@ -13,15 +13,9 @@ from .._log import log
 from ..core.status import is_rejected
 from ..fields import headers
 from ..fields.binding import period_of
-from ..fields.cells import (
-    TOTALS_PROBLEM,
-    WHOLE_ROWS,
-    hidden,
-    marked_broken,
-    numbers_in,
-    parse_text,
-)
+from ..fields.cells import numbers_in, parse_text
 from ..fields.definitions import FIELDS, REQUIRED
+from ..fields.hidden_columns import TOTALS_PROBLEM, WHOLE_ROWS, hidden, marked_broken
 from ..fields.settings import UNRECORDED, Settings, SettingsLike, combine, stated_in
 from ..job.passes import Passes, open_catalogue, passes_for
 from ..plan.batch import Batch

@@ -1,45 +1,18 @@
-"""One column's cells as numbers, with what a reader knows about them.
+"""A field's cells as numbers, or as names."""
 
-That knowledge travels with a batch in hidden columns, so it is sliced and joined with the rows.
-"""
-
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from .._errors import InputError
 from ..core.arrays import Floats, Mask, Rows
 from ..core.lots.rules import RULE_FIELDS
 from . import numbers
 from .binding import Binding, Bindings
 from .cell_units import ANY_UNIT, PIECES, Measure, harmless_units
 from .definitions import FIELDS
-
-HIDDEN = "\0"
-BROKEN_ROW = HIDDEN + "broken"  # why the row's cells cannot be trusted, else null
-SOURCE_ROW = HIDDEN + "source row"  # its line as the user sees it, where that is not its place in the table
-SOURCE_FILE = HIDDEN + "source file"  # where there are several
-TOTALS_PROBLEM = "the row is a total, not an item"
-WHOLE_ROWS = "(rows)"  # in a list of the fields with unread cells: some rows were broken
-BREAK = pl.Struct({"from_quantity": pl.Float64, "price": pl.Float64})  # an entry of a list field
-NO_STORED_VALUE = "#FORMULA WITH NO STORED VALUE"
-
-
-def hidden(kind: str, column: str) -> str:
-    """`number`: the cell's value. `percent`: it was written as one. `unread`: its text, if no number."""
-    return f"{HIDDEN}{kind}:{column}"
-
-
-def renamed(frame: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame:
-    """With some columns, and what is known of their cells, under new names."""
-    kinds = ("number", "percent", "unread")
-    names = {
-        **names,
-        **{hidden(kind, old): hidden(kind, new) for old, new in names.items() for kind in kinds},
-    }
-    return pl.DataFrame({names.get(column.name, column.name): column for column in frame}) if names else frame
+from .field_types import is_text
+from .hidden_columns import hidden
 
 
 def column_named(name: str) -> pl.Expr:
@@ -47,50 +20,8 @@ def column_named(name: str) -> pl.Expr:
     return pl.selectors.by_name(name).as_expr()
 
 
-def marked_broken(frame: pl.DataFrame, why: pl.Expr) -> pl.DataFrame:
-    """A row that is broken already keeps its first cause."""
-    earlier = pl.col(BROKEN_ROW) if BROKEN_ROW in frame.columns else None
-    return frame.with_columns(pl.coalesce(earlier, why).alias(BROKEN_ROW))
-
-
 def is_blank_text(text: pl.Series) -> pl.Series:
     return text.str.strip_chars().fill_null("").eq("")
-
-
-def is_text(dtype: pl.DataType) -> bool:
-    return dtype == pl.String or isinstance(dtype, pl.Categorical | pl.Enum)
-
-
-def check_types(bindings: Bindings, schema: pl.Schema) -> None:
-    for binding in bindings.values():
-        if binding.column is None or binding.column not in schema:
-            continue
-        dtype = schema[binding.column]
-        if FIELDS[binding.field].kind == "label":
-            usable = not dtype.is_nested() and dtype not in (pl.Object, pl.Binary, pl.Duration)
-        elif FIELDS[binding.field].kind == "list":
-            members = (
-                dtype.inner.fields
-                if isinstance(dtype, pl.List) and isinstance(dtype.inner, pl.Struct)
-                else []
-            )
-            numeric = {
-                member.name for member in members if member.dtype.is_numeric() or member.dtype == pl.Null
-            }
-            usable = (
-                numeric.issuperset(member.name for member in BREAK.fields)
-                or is_text(dtype)
-                or dtype in (pl.Null, pl.List(pl.Null))
-            )
-        else:
-            usable = dtype.is_numeric() or is_text(dtype) or dtype == pl.Null
-        if not usable:
-            mend = "Convert it to a number of days" if dtype == pl.Duration else "Convert it"
-            mend += f" to {FIELDS[binding.field].meaning}" * (FIELDS[binding.field].kind == "list")
-            raise InputError(
-                f"Column {binding.column!r} holds {dtype}, which cannot be {binding.field}. {mend}, or name "
-                f"another with --column {binding.field}=NAME."
-            )
 
 
 def text_columns(frame: pl.DataFrame, bindings: Bindings) -> list[pl.Series]:

@@ -11,8 +11,8 @@ import polars as pl
 
 from .._errors import InputError
 from ..core.status import is_rejected
-from ..fields.cells import hidden
 from ..fields.doubts import tell_doubts
+from ..fields.hidden_columns import hidden
 from ..fields.settings import PathLike, Settings, SettingsLike, combine
 from ..plan.doubts.doubter import Doubter
 from ..plan.summary import GateError, Summary, exit_code_of, refusal_for

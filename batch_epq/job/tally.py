@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ..core.status import STATUS_NAMES, Status, has_no_lot, is_rejected
-from ..fields.cells import SOURCE_FILE, SOURCE_ROW, WHOLE_ROWS
+from ..fields.hidden_columns import SOURCE_FILE, SOURCE_ROW, WHOLE_ROWS
 from ..plan.batch import Batch
 from ..plan.summary import Example
 from ..write.flat_columns import flat

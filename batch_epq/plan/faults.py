@@ -10,8 +10,8 @@ import polars as pl
 
 from ..core.arrays import Codes, Floats, Index, Mask, Rows
 from ..core.status import Status, is_rejected
-from ..fields.cells import NO_STORED_VALUE
 from ..fields.definitions import FIELDS, REQUIRED, STAND_INS
+from ..fields.hidden_columns import NO_STORED_VALUE
 from .inputs import Inputs
 
 _NO_FAULT = np.int8(127)

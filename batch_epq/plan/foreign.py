@@ -12,9 +12,9 @@ import numpy as np
 import polars as pl
 
 from .._errors import InputError
-from ..fields.cells import hidden
 from ..fields.definitions import FIELDS
 from ..fields.headers import match
+from ..fields.hidden_columns import hidden
 from ..fields.settings import Settings
 from .capabilities import fields_under
 from .layout import Layout

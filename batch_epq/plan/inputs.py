@@ -9,8 +9,9 @@ import polars as pl
 from .._errors import InputError
 from ..core.arrays import Floats, Items, Mask, Rows
 from ..fields.calendar import units_in
-from ..fields.cells import BROKEN_ROW, label_of, read_cells
+from ..fields.cells import label_of, read_cells
 from ..fields.definitions import REQUIRED, STAND_INS
+from ..fields.hidden_columns import BROKEN_ROW
 from ..fields.settings import scale_of
 
 if TYPE_CHECKING:

@@ -11,7 +11,8 @@ from .._errors import InputError
 from .._log import log
 from ..fields import numbers
 from ..fields.cell_units import measure_of, money_for_units
-from ..fields.cells import check_types, parse_text, text_columns
+from ..fields.cells import parse_text, text_columns
+from ..fields.field_types import check_types
 from ..fields.headers import distinct
 from ..fields.settings import Settings, SettingsLike, combine
 from . import foreign

@@ -9,9 +9,9 @@ from .._errors import InputError
 from .._wording import brief
 from ..fields import headers
 from ..fields.binding import Bindings, period_of, speaks_of_thousands
-from ..fields.cells import hidden
 from ..fields.definitions import FIELDS
 from ..fields.doubts import Doubt
+from ..fields.hidden_columns import hidden
 from ..fields.periods import period_in
 from ..fields.settings import Settings
 from .laid_out import LaidOut

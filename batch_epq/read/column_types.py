@@ -8,7 +8,9 @@ import polars as pl
 
 from .._errors import InputError
 from ..fields.binding import Bindings
-from ..fields.cells import HIDDEN, as_float64, hidden, is_text
+from ..fields.cells import as_float64
+from ..fields.field_types import is_text
+from ..fields.hidden_columns import HIDDEN, hidden
 from .nested_types import leaves, with_leaves
 
 

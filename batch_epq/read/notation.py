@@ -9,8 +9,10 @@ import polars as pl
 from ..fields import numbers
 from ..fields.binding import Bindings
 from ..fields.cell_units import PIECES, Measure, measure_of, money_for_units
-from ..fields.cells import BROKEN_ROW, is_text, text_columns
+from ..fields.cells import text_columns
 from ..fields.doubts import Doubt
+from ..fields.field_types import is_text
+from ..fields.hidden_columns import BROKEN_ROW
 from .blocks import in_blocks
 from .input_file import InputFile, reading
 

@@ -8,8 +8,8 @@ import polars as pl
 from .._errors import InputError
 from .._wording import count
 from ..fields.binding import Bindings
-from ..fields.cells import BROKEN_ROW, SOURCE_ROW, hidden
 from ..fields.doubts import Doubt
+from ..fields.hidden_columns import BROKEN_ROW, SOURCE_ROW, hidden
 from ..fields.settings import Settings
 from ..fields.words import folded
 from .beside_header import check_first_row

@@ -10,16 +10,10 @@ from .._errors import ColumnError, InputError
 from .._log import Notices, log
 from .._wording import count
 from ..fields.binding import Bindings
-from ..fields.cells import (
-    BROKEN_ROW,
-    SOURCE_FILE,
-    SOURCE_ROW,
-    TOTALS_PROBLEM,
-    check_types,
-    is_text,
-    parse_text,
-)
+from ..fields.cells import parse_text
 from ..fields.doubts import Doubt
+from ..fields.field_types import check_types, is_text
+from ..fields.hidden_columns import BROKEN_ROW, SOURCE_FILE, SOURCE_ROW, TOTALS_PROBLEM
 from ..fields.settings import Settings
 from .beside_header import check_units, period_in_titles
 from .blocks import in_blocks

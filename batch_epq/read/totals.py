@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 
 from ..core.arrays import Floats, Mask
-from ..fields.cells import BROKEN_ROW, SOURCE_ROW, TOTALS_PROBLEM, is_blank_text, marked_broken
+from ..fields.cells import is_blank_text
 from ..fields.doubts import Doubt
+from ..fields.hidden_columns import BROKEN_ROW, SOURCE_ROW, TOTALS_PROBLEM, marked_broken
 from ..fields.row_kinds import TOTAL_WORD
 
 _STEMS = (

@@ -31,7 +31,7 @@ def check_field_types(schema: Any, bindings: "Bindings") -> None:
     import polars as pl
     from pyspark.sql import types
 
-    from ..fields.cells import check_types
+    from ..fields.field_types import check_types
 
     alike = {
         types.NumericType: pl.Float64,

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from ..fields.cells import is_text
+from ..fields.field_types import is_text
 
 # What a spreadsheet would run. Signed numbers, and a lone sign, are harmless.
 _FORMULA = r"^(?:[\t\r]|\s*[=+\-@＝＋－＠])"

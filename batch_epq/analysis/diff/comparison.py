@@ -9,7 +9,7 @@ from ..._log import log
 from ..._wording import brief, count
 from ...core.status import ACCEPTED_NAMES
 from ...fields.calendar import working_calendar
-from ...fields.cells import is_text
+from ...fields.field_types import is_text
 from ...fields.headers import find_column
 from ...fields.settings import Settings
 from ...plan.capabilities import CAPABILITIES, reserved_under

@@ -11,8 +11,9 @@ from ..._errors import ColumnError
 from ..._wording import brief
 from ...fields import headers
 from ...fields.binding import Bindings
-from ...fields.cells import BROKEN_ROW, HIDDEN, SOURCE_FILE, SOURCE_ROW, read_cells
+from ...fields.cells import read_cells
 from ...fields.definitions import FIELDS, STOCK_FIELDS
+from ...fields.hidden_columns import BROKEN_ROW, HIDDEN, SOURCE_FILE, SOURCE_ROW
 from ...fields.key_text import SEPARATOR, key_text
 from ...fields.sources import FieldSources
 from ...fields.words import folded

@@ -14,10 +14,10 @@ from ..._log import Notices, log
 from ..._wording import column_flag
 from ...fields import headers, keys
 from ...fields.binding import Bindings
-from ...fields.cells import BROKEN_ROW, renamed
 from ...fields.definitions import FROM_HISTORY
 from ...fields.doubts import Doubt
 from ...fields.headers import columns_like
+from ...fields.hidden_columns import BROKEN_ROW, renamed
 from ...fields.words import folded
 from ...read.table import Table
 from .history import HistorySide

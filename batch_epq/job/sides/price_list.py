@@ -12,9 +12,11 @@ from ..._errors import ColumnError, InputError
 from ..._log import log
 from ...core.arrays import Floats
 from ...fields.binding import Binding, Bindings, bind
-from ...fields.cells import BREAK, BROKEN_ROW, numbers_in, read_cells
+from ...fields.cells import numbers_in, read_cells
 from ...fields.definitions import PRICE_LIST_FIELDS
 from ...fields.doubts import Doubt
+from ...fields.field_types import BREAK
+from ...fields.hidden_columns import BROKEN_ROW
 from ...fields.key_text import key_text
 from ...fields.keys import columns_named
 from ...fields.money_headers import is_money, mixed_currencies

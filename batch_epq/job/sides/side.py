@@ -12,8 +12,9 @@ import polars as pl
 from ..._errors import ColumnError
 from ..._wording import brief, count, flag
 from ...fields.binding import Bindings
-from ...fields.cells import HIDDEN, is_blank_text, renamed
+from ...fields.cells import is_blank_text
 from ...fields.doubts import Doubt
+from ...fields.hidden_columns import HIDDEN, renamed
 from ...fields.key_text import SEPARATOR, key_text
 from ...fields.settings import Settings
 from ...fields.words import folded

@@ -8,8 +8,9 @@ import polars as pl
 from ..._errors import InputError
 from ..._wording import column_flag
 from ...fields.binding import Binding, Bindings
-from ...fields.cells import HIDDEN, column_named, hidden, read_cells
+from ...fields.cells import column_named, read_cells
 from ...fields.definitions import FIELDS, STOCK_FIELDS
+from ...fields.hidden_columns import HIDDEN, hidden
 from ...fields.spellings import likeliest
 
 KEY = HIDDEN + "key"

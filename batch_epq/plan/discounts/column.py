@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...core.discounts.tiers import Breaks
-from ...fields.cells import BREAK, is_text
+from ...fields.field_types import BREAK, is_text
 
 
 def breaks_in(column: pl.Series) -> Breaks:

@@ -8,7 +8,7 @@ from ...core.arrays import take
 from ...core.discounts.best_lots import Holding, Priced, best_lots
 from ...core.discounts.tiers import Tiers, first_breaks, in_order
 from ...core.solver.api import load_engine
-from ...fields.cells import BREAK
+from ...fields.field_types import BREAK
 from ..batch import Batch
 from ..capability import Line, Panel, Story
 from ..page import Column, Figure, Page

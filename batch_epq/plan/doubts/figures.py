@@ -9,9 +9,9 @@ import polars as pl
 from ..._wording import number, percent
 from ...core.arrays import Floats
 from ...fields import headers
-from ...fields.cells import is_text
 from ...fields.definitions import FIELDS, STAND_INS
 from ...fields.doubts import Doubt
+from ...fields.field_types import is_text
 from ...fields.periods import period_in
 from ...fields.spellings import commonly_spells, is_own_lot, is_total, looks_like
 from ..layout import Layout

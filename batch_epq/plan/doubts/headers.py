@@ -7,9 +7,9 @@ import polars as pl
 
 from ..._wording import column_flag
 from ...fields.binding import speaks_of_thousands
-from ...fields.cells import is_text
 from ...fields.definitions import FIELDS
 from ...fields.doubts import Doubt
+from ...fields.field_types import is_text
 from ...fields.money_headers import is_money, mixed_currencies
 from ...fields.periods import period_in
 from ...fields.settings import LastOfSeveral

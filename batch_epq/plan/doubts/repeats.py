@@ -7,8 +7,9 @@ import polars as pl
 
 from ..._wording import brief, count, flag
 from ...fields import keys
-from ...fields.cells import BROKEN_ROW, is_text
 from ...fields.doubts import Doubt
+from ...fields.field_types import is_text
+from ...fields.hidden_columns import BROKEN_ROW
 from ..layout import Layout
 
 _REACH, _REACH_WITH_KEY = 200_000, 10_000_000

@@ -9,7 +9,8 @@ import polars as pl
 from ..._errors import InputError
 from ..._log import log
 from ...fields import numbers
-from ...fields.cells import check_types, parse_text, text_columns
+from ...fields.cells import parse_text, text_columns
+from ...fields.field_types import check_types
 from ...fields.settings import Settings
 from ..summary import raise_doubts
 from .reading import History

@@ -14,8 +14,9 @@ from ...core.arrays import Floats, Index, Mask
 from ...core.reorder.demand import Estimate, Sums
 from ...core.reorder.sales import SalesByPeriod
 from ...fields.calendar import periods_per_unit
-from ...fields.cells import BROKEN_ROW, SOURCE_ROW, hidden, read_cells
+from ...fields.cells import read_cells
 from ...fields.doubts import Doubt
+from ...fields.hidden_columns import BROKEN_ROW, SOURCE_ROW, hidden
 from ...fields.periods import IN_A_YEAR
 from ...fields.settings import Settings
 from .account import HistoryRead, return_doubts, unread_doubts

@@ -14,7 +14,7 @@ from zipfile import ZipFile
 import polars as pl
 
 from ..._errors import InputError
-from ...fields.cells import NO_STORED_VALUE
+from ...fields.hidden_columns import NO_STORED_VALUE
 from ..text.decoding import CHUNK_BYTES
 from .number_formats import styles_by_kind
 from .sheet import Merged, Sheet

@@ -13,8 +13,8 @@ import polars as pl
 
 from ..._errors import InputError, unknown
 from ..._wording import count
-from ...fields.cells import BROKEN_ROW, SOURCE_ROW, TOTALS_PROBLEM, hidden
 from ...fields.headers import distinct
+from ...fields.hidden_columns import BROKEN_ROW, SOURCE_ROW, TOTALS_PROBLEM, hidden
 from ...fields.settings import Settings
 from ..header_search import SEARCHED_ROWS, HeaderRow, Wanted, find_header, sideways_error
 from ..input_file import BATCH_ROWS, first_line

@@ -7,8 +7,9 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from ...fields.cells import BROKEN_ROW, SOURCE_ROW, is_blank_text
+from ...fields.cells import is_blank_text
 from ...fields.headers import distinct
+from ...fields.hidden_columns import BROKEN_ROW, SOURCE_ROW
 from ...fields.settings import Settings
 from ..header_search import Wanted
 from ..laid_out import LaidOut

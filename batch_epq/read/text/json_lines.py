@@ -11,7 +11,7 @@ from typing import IO
 import polars as pl
 
 from ..._errors import InputError
-from ...fields.cells import hidden
+from ...fields.hidden_columns import hidden
 from ..columnar import Scanned
 from .decoding import MAX_LINE_BYTES, Decoder, line_too_long
 from .delimited import RawChunks
