@@ -205,6 +205,8 @@ WEEKS = ("2025-01-06", "2025-01-13", "2025-01-26")
     [
         ("unread_history", "sku,Jan,Feb,Mar\nA,4,lots,6\nB,,1,2\n", {}),
         ("unread_history", "sku,date,qty\nA,{},4\nA,{},lots\nA,{},\n", {"fill": {"sale_quantity": 7}}),
+        ("unread_history", "sku,Jan,Feb,Mar\nA,4,lots,6\n", {}),
+        ("unread_history", "sku,Jan,Feb,Mar\nA,4,6,lots\n", {}),
         ("most_without_sales", "sku,date,qty\nA,{},-4\nA,{},-5\nA,{},1\n", {}),
         ("many_returns", "sku,date,qty\nA,{},9\nA,{},-5\nA,{},1\n", {}),
         ("unlike_rows", "sku,date,qty,type\nA,{},9,sale\nA,{},5,forecast\nA,{},1,sale\n", {}),
@@ -228,6 +230,14 @@ def test_a_history_has_the_doubts_and_the_demand_that_it_has_locally(
     )
     assert doubts() == [code] * bool(code)
     assert_frame_equal(pl.DataFrame(found.toArrow()).sort("sku"), local)
+
+
+def test_a_history_with_no_readable_row_is_refused(session):
+    sales = session.createDataFrame(
+        [("A", week, "lots") for week in WEEKS], "sku string, date string, qty string"
+    )
+    with pytest.raises(InputError, match="No row of the history can be read"):
+        batch_epq.spark.demand(sales, key="sku")
 
 
 def test_rows_that_a_shuffle_mixed_up_are_put_back_in_order():

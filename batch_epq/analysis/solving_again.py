@@ -14,8 +14,9 @@ from ..core.status import is_rejected
 from ..fields import headers
 from ..fields.binding import period_of
 from ..fields.cells import numbers_in, parse_text
-from ..fields.definitions import FIELDS, REQUIRED
+from ..fields.definitions import FIELDS, HISTORY_FIELDS, REQUIRED
 from ..fields.hidden_columns import TOTALS_PROBLEM, WHOLE_ROWS, hidden, marked_broken
+from ..fields.setting_values import PER_FIELD
 from ..fields.settings import UNRECORDED, Settings, SettingsLike, combine, stated_in
 from ..job.passes import Passes, open_catalogue, passes_for
 from ..plan.batch import Batch
@@ -44,6 +45,15 @@ class PlanPasses(Passes):
         self._made_with = Layout(inputs, settings_of(record.settings)) if record else self.layout
         self._unread = record.unread if record else ()
         self.is_as_made = settings == self._made_with.settings
+        before, now = self._made_with.bindings, self.layout.bindings
+        self.cautions = [
+            caution
+            for each in self.layout.capabilities
+            for name, caution in each.cautions.items()
+            if str(before.get(name)) != str(now.get(name))
+        ]
+        for caution in self.cautions:
+            log.warning("%s", caution)
 
     def frames(self, columns: Collection[str] | None = None) -> Iterator[pl.DataFrame]:
         also = [*self._made_with.bindings.columns, *self._made_with.results]
@@ -123,9 +133,13 @@ def passes_over(
             "Use its catalogue, or solve again without --select."
         )
     changes = {name: value for name, value in stated_in(given).items() if name not in _NO_CHANGE}
-    again = combine(_open_to(given, made_with), changes) if changes else made_with
     # A history that is given with a plan is only drawn, and is read as the flags or else the plan say.
-    table.settings = replace(again, on=given.on, columns={**again.columns, **given.columns})
+    for option in changes.keys() & PER_FIELD * bool(given.history):
+        if own := {name: value for name, value in changes.pop(option).items() if name not in HISTORY_FIELDS}:
+            changes[option] = own
+    again = combine(_open_to(given, made_with), changes) if changes else made_with
+    for_history: dict[str, Any] = {o: {**getattr(again, o), **getattr(given, o)} for o in PER_FIELD}
+    table.settings = replace(again, on=given.on, **for_history)
     return PlanPasses(table, again, inputs, record)
 
 

@@ -23,12 +23,16 @@ class _Stderr(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.doubts: dict[str, None] = {}
+        self._notes: set[str] = set()  # `init` and a what-if read a file twice
 
     def emit(self, record: logging.LogRecord) -> None:
         if hasattr(record, "doubt"):
             self.doubts[record.getMessage()] = None
-        else:
-            say(("Note: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        elif record.levelno < logging.WARNING:
+            say(record.getMessage())
+        elif (note := record.getMessage()) not in self._notes:
+            self._notes.add(note)
+            say(f"Note: {note}")
 
 
 @contextmanager

@@ -36,4 +36,4 @@ def call(arguments: Namespace) -> None:
     result = replay(arguments.inputs, destination=output, **flags.options(arguments, "by"))
     console.show(result, beside_data=output == STDIO)
     if output:
-        log.info("Wrote %s to %s", count(result.items.height, "item"), console.place(output))
+        log.info("Wrote %s to %s", count(result.items.height, "row"), console.place(output))

@@ -3,8 +3,8 @@
 import math
 import os
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from .._errors import InputError
@@ -80,6 +80,16 @@ class Bindings(dict[str, Binding]):
     @property
     def columns(self) -> list[str]:
         return list({binding.column: None for binding in self.values() if binding.column is not None})
+
+    def among(self, own_names: Mapping[str, str]) -> "Bindings":
+        """Those whose columns one file has, under the names that they have there."""
+        return Bindings(
+            {
+                f: replace(b, column=own_names[b.column])
+                for f, b in self.items()
+                if b.column and b.column in own_names
+            }
+        )
 
 
 def bind(name: str, column: str | None, settings: Settings, notice: Callable[[str], None]) -> Binding:

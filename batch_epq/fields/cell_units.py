@@ -9,7 +9,6 @@ import polars as pl
 from .binding import Binding, Bindings
 from .currencies import ALSO_UNITS
 from .definitions import FIELDS
-from .doubts import Doubt
 
 _PIECES = (
     r"pcs?|pces?|pieces?|pièces?|ea|each|units?|items?|nos|st|stk|stck|stück|stuks?|unités?|unidades|uds?"
@@ -44,12 +43,6 @@ _TIMES = {
 _PER = r"(?:/ ?|per |pro |par |por )"
 _ANY = "|".join([*_MEASURES.values(), *_TIMES.values(), "order|run|setup|batch", ALSO_UNITS])
 ANY_UNIT = rf"(?:{_PER}?(?:{_ANY})\.? ?){{1,2}}|p\.? ?a\.?"
-_CURRENCY = r"\p{Sc}|\b(EUR|USD|GBP|CHF)\b"
-_NEVER_MONEY = {
-    "demand": ("demand_in_money", "Demand must be in units"),
-    "sale_quantity": ("demand_in_money", "Sales must be in units"),
-    "discount": ("implausible_price", "A discount is a share of unit_cost"),
-}
 
 
 class Measure(NamedTuple):
@@ -76,22 +69,6 @@ def measure_of(text: Iterable[pl.Series], bindings: Bindings) -> Measure:
         elif found and not position and uses[found[0]] == len(cells) and not _is_money(binding):
             name = found[0]
     return Measure(name, frozenset(mixed))
-
-
-def money_for_units(text: Iterable[pl.Series], bindings: Bindings) -> list[Doubt]:
-    """One doubt at most, as a wide history has many such columns."""
-    for column in text:
-        field = bindings.number_columns[column.name].field
-        if field in _NEVER_MONEY and len(cells := column.filter(column.str.contains(_CURRENCY))):
-            code, rule = _NEVER_MONEY[field]
-            return [
-                Doubt(
-                    code,
-                    f"{rule}, but column {column.name!r} has cells such as {cells[0]!r}. "
-                    f"Name another with --column {field}=NAME.",
-                )
-            ]
-    return []
 
 
 def _is_money(binding: Binding) -> bool:

@@ -11,7 +11,7 @@ CODES = {
     "implausible_holding_cost": "The holding cost does not fit the unit cost or the carrying rate",
     "total_for_one": "A cost looks like a total for a period, not that of one unit or one run",
     "demand_in_money": "Demand has a currency, so it may be a value and not units",
-    "mixed_currencies": "The costs' headers name different currencies",
+    "mixed_currencies": "The costs' headers, or the cells of one column, name different currencies",
     "holding_equals_setup": "The holding cost equals the setup cost in nearly every row",
     "lots_off_by_a_factor": "The file's own EOQ, or today's lots, differ from the plan's by one factor",
     "absurd_cycle": "The typical cycle is over 4 years or under 2 hours",

@@ -19,3 +19,9 @@ def key_text(frame: pl.DataFrame, key: Sequence[str]) -> pl.Series:
         text = (column.fill_nan(None) if column.dtype.is_float() else column).cast(pl.String)
         parts.append(text.str.replace(r"\.0+$", "") if fractional else text)
     return parts[0] if len(parts) == 1 else pl.select(pl.concat_str(parts, separator=SEPARATOR)).to_series()
+
+
+def loosely(keys: pl.Series) -> pl.Series:
+    """Without case, spaces and leading zeros."""
+    plain = keys.str.to_uppercase().str.replace_many([" ", "\xa0", "\t"], [""] * 3)
+    return plain.str.replace_all(rf"(^|{SEPARATOR})0+([^{SEPARATOR}])", "${1}${2}").replace("", None)

@@ -54,9 +54,9 @@ _LIKELY = {
         r"|расход|потребн|需求|需要|销量"
     ),
     "holding_cost": (
-        r"holding|carrying|storage|lager(haltungs)?k|stockage|possession|detention|almacen"
-        r"|mantenim|mantener|armazen|manutenc|stoccaggio|giacenza.*cost|voorraadkost|opslag|magazynow"
-        r"|utrzyman|skladov|хранен"
+        r"holding|carrying|storage(?! (loc|bin|type|area|sec|cond))|lager(haltungs)?k|stockage|possession"
+        r"|detention|almacen|mantenim|mantener|armazen|manutenc|stoccaggio|giacenza.*cost|voorraadkost"
+        r"|opslag|magazynow|utrzyman|skladov|хранен"
     ),
     "setup_cost": (
         r"set.?up(?!.?time)|order(ing)?.?cost|cost.*order|changeover.?cost|rustk|losfix|ruestk"
@@ -107,7 +107,7 @@ _LIKELY = {
         r"|unita.di.prezzo|prijseenheid|jednostka.ceny"
     ),
     "lead_time": (
-        r"lead|liefer(zeit|frist)|wiederbeschaff|\b(wbz|plifz)\b|delai|plazo|prazo"
+        r"lead|deliv\w* time|liefer(zeit|frist)|wiederbeschaff|\b(wbz|plifz)\b|delai|plazo|prazo"
         r"|levertijd|tempo.*consegna"
     ),
     "service_level": r"service|fill.?rate|lieferbereit|lieferfahig|servicio|servizio",

@@ -29,6 +29,7 @@ class Batch:
         self.items, self.rules = inputs.items, Rules()  # as the lots are chosen for
         self.chooser: Callable[..., Lots] = plan_lots
         self.imposed: Floats | None = None  # lots that were chosen for a whole group
+        self.remarked = np.zeros(inputs.rows, np.bool_)  # solved rows that a step has a word on
         self.reasons = list(REASONS)  # what the codes of `lots.limited_by` stand for
 
     @property

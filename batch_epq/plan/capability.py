@@ -71,6 +71,7 @@ class Capability:
     totalled: ClassVar[dict[str, str]] = {}  # and those whose totals it gives
     reasons: ClassVar[dict[str, str]] = {}  # its values of `limited_by`, and their names in the report
     options: ClassVar[tuple[str, ...]] = ()  # its settings that the report shows
+    cautions: ClassVar[dict[str, str]] = {}  # by field: what a what-if on a finished plan cannot follow
     invitation: ClassVar[Invitation | None] = None
 
     def __init__(self, sources: FieldSources) -> None:

@@ -10,10 +10,11 @@ import polars as pl
 from .._errors import InputError
 from .._log import log
 from ..fields import numbers
-from ..fields.cell_units import measure_of, money_for_units
+from ..fields.cell_units import measure_of
 from ..fields.cells import parse_text, text_columns
 from ..fields.field_types import check_types
 from ..fields.headers import distinct
+from ..fields.money import money_doubts
 from ..fields.settings import Settings, SettingsLike, combine
 from . import foreign
 from .doubts.doubter import Doubter
@@ -67,7 +68,7 @@ def results_for(fields: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     raise_doubts(
         [
             *doubter.found(),
-            *money_for_units(head, layout.bindings),
+            *money_doubts(head, layout.bindings),
             *(d for survey in surveys.values() for d in survey.doubts),
         ],
         layout.settings,

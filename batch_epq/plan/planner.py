@@ -42,7 +42,7 @@ def plan_batch(inputs: Inputs, surveys: Surveys, first: int = 0, threads: int | 
     for each in layout.capabilities:
         each.step(batch)
 
-    noted = is_rejected(batch.status)
+    noted = is_rejected(batch.status) | batch.remarked
     noted[suspect] = True
     rows, faults = np.flatnonzero(noted), list[Fault]()
     if len(rows):

@@ -8,11 +8,12 @@ import polars as pl
 
 from ..fields import numbers
 from ..fields.binding import Bindings
-from ..fields.cell_units import PIECES, Measure, measure_of, money_for_units
+from ..fields.cell_units import PIECES, Measure, measure_of
 from ..fields.cells import text_columns
 from ..fields.doubts import Doubt
 from ..fields.field_types import is_text
 from ..fields.hidden_columns import BROKEN_ROW
+from ..fields.money import money_doubts
 from .blocks import in_blocks
 from .input_file import InputFile, reading
 
@@ -45,7 +46,7 @@ def notation_of(
             if stated and binding
             else _decimal_of(part, chain([first], blocks), bindings, stated)
         )
-    return Notation(decimal, measure_of(head, bindings), reason, money_for_units(head, bindings))
+    return Notation(decimal, measure_of(head, bindings), reason, money_doubts(head, bindings))
 
 
 def _decimal_of(

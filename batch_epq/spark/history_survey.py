@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from pyspark.sql import functions as sql
 
+from .._errors import InputError
 from .._log import log
 from .._wording import count
 from ..fields.cells import parse_text
@@ -15,7 +16,7 @@ from ..fields.doubts import Doubt
 from ..fields.row_kinds import ROWS_EXAMINED
 from ..fields.settings import Settings
 from ..plan.history.account import return_doubts, unread_doubts
-from ..plan.history.dating import MOST_DATES, check_few_dates, timeline_for, wide_timeline
+from ..plan.history.dating import MOST_DATES, check_few_dates, is_history, timeline_for, wide_timeline
 from ..plan.history.first_rows import sample_doubts
 from ..plan.history.shape import Shape
 from ..plan.history.timeline import Timeline, idle_end
@@ -41,11 +42,16 @@ def periods_of(sales: Any, shape: Shape, settings: Settings) -> tuple[Timeline, 
     day = dates.replace_strict(days, default=-1, return_dtype=pl.Int64).to_numpy()
     seen = seen.with_columns(period=timeline.period_of(day))
     within = seen.filter(pl.col("period") >= 0)
-    undated = int(seen["rows"].filter(day < 0).sum()) if shape.date else 0
+    if shape.date:
+        beyond = seen["rows"].filter(day < 0)
+    else:
+        beyond = seen["texts"].filter((seen["period"] < 0) & pl.Series(is_history(day, timeline, settings)))
+    if not within["sound"].sum():
+        raise InputError("No row of the history can be read. For numbers such as 1,200, give decimal.")
     selling = np.bincount(within["period"], within["selling"], timeline.periods).astype(np.intp)
     doubts = [
         *(timeline.doubts or idle_end(timeline, selling)),
-        *unread_doubts(undated + int((within["rows"] - within["sound"]).sum()), None),
+        *unread_doubts(int(beyond.sum()) + int((within["rows"] - within["sound"]).sum()), None),
         *return_doubts(*within.select(pl.sum("sold", "returned")).row(0)),
     ]
     pairs = within.select("date", "year", "period").rows()
@@ -61,6 +67,7 @@ def _by_date(sales: Any) -> pl.DataFrame:
     figures = {
         "rows": sql.count("*"),
         "numbers": sql.count_if(is_number(sql.col("cell"))),
+        "texts": sql.count_if(~is_number(sql.col("cell"))),
         "sound": sql.count(x),
         "selling": sql.count_if(x > 0),
         "sold": sql.sum(sql.greatest(x, sql.lit(0.0))),

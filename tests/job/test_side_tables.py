@@ -247,3 +247,16 @@ def test_a_column_that_a_history_replaces_is_shown_under_its_new_name():
     ).stdout
     assert '"demand_input": 77' in drafted
     assert "(blank)" not in drafted
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A,1,\nA,4,2\nB,7,0\nTotal,12,2\n",
+        "A,1,\nA,4,2\nB,7,0\n-----\n",
+        "A,5,2\nTotal,5,2\nB,7,0\nTotal,7,0\n",
+    ],
+)
+def test_stock_that_the_run_does_not_use_is_summed_without_its_totals(rows):
+    _, plan = joined("AB", "sku,on_hand,on_order\n" + rows, constants={"demand": 3600})
+    assert plan["sku", "on_hand", "on_order"].rows() == [("A", 5, 2), ("B", 7, 0)]

@@ -19,7 +19,7 @@ from ...read.overwriting import check_apart
 from ...read.paths import Sources, as_list
 from ...write.output import write_table
 from ..plans import Plan, open_plan
-from ..solving_again import not_reproduced, passes_over
+from ..solving_again import PlanPasses, not_reproduced, passes_over
 from .comparison import compare
 from .result import Diff
 
@@ -68,9 +68,9 @@ def diff(
             raise InputError("Name the columns that identify an item, such as --key sku.")
         source = old if new is None else new
         if what_if:
-            after, changed = _solved_again(source, chosen, key, cleanup)
+            after, changed, own = _solved_again(source, chosen, key, cleanup)
             difference = compare(before, after, key, share)
-            cautions = (*difference._cautions, *_unreproduced(source, chosen, cleanup))
+            cautions = (*difference._cautions, *own, *_unreproduced(source, chosen, cleanup))
             difference = replace(difference, _what_if=changed, _cautions=cautions)
         else:
             difference = compare(before, open_plan(source, chosen, cleanup), key, share)
@@ -81,8 +81,8 @@ def diff(
 
 def _solved_again(
     source: PlanSource, settings: Settings, key: Sequence[str], cleanup: ExitStack
-) -> tuple[Plan, tuple[str, ...]]:
-    """The plan under other values, and how each of them was understood."""
+) -> tuple[Plan, tuple[str, ...], list[str]]:
+    """The plan under other values, how each of them was understood, and cautions."""
     refusal = InputError(
         "--set and --scale need a Parquet plan, which records its settings. Or solve with them, and "
         "compare the two plans."
@@ -101,7 +101,8 @@ def _solved_again(
         for name, text in passes.layout.mapping.items()
         if name in (*settings.constants, *settings.scale)
     )
-    return Plan("the what-if plan", table.lazy(), passes.layout.resolved()), tuple(changed)
+    assert isinstance(passes, PlanPasses)
+    return Plan("the what-if plan", table.lazy(), passes.layout.resolved()), tuple(changed), passes.cautions
 
 
 def _unreproduced(source: Any, settings: Settings, cleanup: ExitStack) -> list[str]:

@@ -70,7 +70,12 @@ class Explanation:
             return [f"{name} is rejected: {results['status']}.", f"  {brief(results['problem'], 600)}"]
         verb = "order" if self.inputs["production_rate"] == math.inf else "make"
         size = number(results["lot_size"], 6)
-        return [f"{name}: {verb} {size} units every {number(self.cycle_days)} days.", *self._headlines]
+        remark = [f"Note: {brief(results['problem'], 600)}."] * bool(results["problem"])
+        return [
+            f"{name}: {verb} {size} units every {number(self.cycle_days)} days.",
+            *self._headlines,
+            *remark,
+        ]
 
     def _input_lines(self) -> list[str]:
         rows = []

@@ -4,7 +4,9 @@ from contextlib import ExitStack
 
 import numpy as np
 
+from ..._log import log
 from ...fields.calendar import periods_per_unit
+from ...fields.doubts import tell_doubts
 from ...fields.key_text import key_text
 from ...fields.keys import key_columns
 from ...job.passes import Passes
@@ -25,8 +27,11 @@ def history_panel(file: str, passes: Passes, batch: Batch, cleanup: ExitStack) -
             file, table, key_columns(layout.columns, layout.settings.key), cleanup, for_replay=False
         )
         side.load(layout.bindings)
+        tell_doubts(side.history.doubts, layout.settings.accept)
     history, timeline = side.history, side.history.timeline
     (row,) = side.matcher.rows_of(key_text(batch.inputs.frame, list(side.pairs)))
+    if row < 0:
+        log.warning("%s has no row for this item.", file)
     sales = [max(history.sales_in(period)[row], 0) if row >= 0 else 0 for period in range(timeline.periods)]
     rate = float(batch.items.demand[0]) / periods_per_unit(timeline.period, layout.settings)
     lines = [

@@ -11,12 +11,14 @@ import numpy as np
 import polars as pl
 
 from ..._errors import InputError
+from ..._wording import flag
 from ...core.solver.api import cost_rate
 from ...core.solver.numpy_engine import iterates
 from ...core.solver.sensitivity import classic_lot
 from ...fields.calendar import days_in, working_days
 from ...fields.definitions import FIELDS
 from ...fields.headers import find_column
+from ...fields.key_text import loosely
 from ...fields.settings import SettingsLike, combine
 from ...job.passes import Passes
 from ...plan.batch import Batch
@@ -88,11 +90,26 @@ def _find(passes: Passes, where: Mapping[str, object], name: str) -> tuple[pl.Da
         if len(rows) and found is None:
             found = frame.slice(rows[0], 1), first + rows[0]
     if found is None:
-        raise InputError(f"No row has {name}. Check --where." if where else "The input has no rows.")
+        raise InputError(
+            f"No row has {name}. {_way_out(passes, wanted)}" if where else "The input has no rows."
+        )
     if matches > 1:
         subject = f"{matches:,} rows have {name}" if where else f"The input has {matches:,} rows"
         raise InputError(f"{subject}. Pick one with {'another ' if where else ''}--where COLUMN=VALUE.")
     return found
+
+
+def _way_out(passes: Passes, wanted: Mapping[str, object]) -> str:
+    """A value that differs only by case, spaces or leading zeros, if there is one."""
+    for frame, _ in passes.batches():
+        for column, value in wanted.items():
+            cells = flat(frame[column]).cast(pl.String)
+            like = cells.filter(
+                (loosely(cells) == loosely(pl.Series([str(value)]))) & ~_equals(frame[column], str(value))
+            )
+            if len(like):
+                return f"Did you mean {flag('--where', f'{column}={like[0]}')}?"
+    return "Check --where."
 
 
 def _equals(column: pl.Series, value: str) -> pl.Series:

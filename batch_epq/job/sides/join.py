@@ -54,25 +54,23 @@ class Join(Side):
         self.adds = {column: column for column in self.table.columns if column not in self.pairs.values()}
 
     def read(self, bindings: Bindings) -> tuple[pl.DataFrame, KeyIndex]:
-        own = Bindings(
-            {f: replace(b, column=self.adds[b.column]) for f, b in bindings.items() if b.column in self.adds}
-        )
-        self.table.prepare(own, is_side=True)
-        rows = self._all_rows()
-        index = KeyIndex(keys := key_text(rows, list(self.pairs.values())).replace("", None))
-        if stock := Bindings({field: b for field, b in own.items() if field in STOCK_FIELDS}):
+        own = bindings.among(self.adds)
+        stock = Bindings({field: b for field, b in own.items() if field in STOCK_FIELDS})
+        rows, index = self._indexed(own)
+        # Stock is summed even in a run that does not use it. Only then is it read as numbers, since a
+        # column that merely passes through must stay as it was written.
+        if len(repeated := index.repeated()) and (unused := self._stock_columns(own)):
+            rows, index = self._indexed(own := Bindings(own | unused))
+            repeated = index.repeated()  # with those numbers, totals are known and left out
+        keys = index.keys
+        if stock:
             others = [column for column in self.adds.values() if column not in stock.columns]
             self.of_rows += stock_doubts(self.name, rows, keys, stock, others, self._shared)
             if keys.has_nulls():
                 self.note_blank_keys(
                     keys.filter(np.any([read_cells(rows, b).number > 0 for b in stock.values()], axis=0))
                 )
-        if len(repeated := index.repeated()):
-            # Stock is summed even in a run that does not use it. Only now is it read as numbers, since a
-            # column that merely passes through must stay as it was written.
-            if unused := self._stock_columns(own):
-                self.table.prepare(own := Bindings(own | unused), is_side=True)
-                rows = self._all_rows()
+        if len(repeated):
             keyed, example = rows.with_columns(keys.alias(KEY)), keys[int(repeated[0])]
             rows, notices = summed_stock(keyed, self.adds.values(), own, self._several_rows, example)
             self.notices += notices
@@ -88,11 +86,12 @@ class Join(Side):
             f"{brief(key.replace(SEPARATOR, ' '), 60)!r}"
         )
 
-    def _all_rows(self) -> pl.DataFrame:
+    def _indexed(self, bindings: Bindings) -> tuple[pl.DataFrame, KeyIndex]:
+        self.table.prepare(bindings, is_side=True)
         rows = pl.concat(self.table.without_totals(), how="diagonal")
-        if BROKEN_ROW not in rows.columns:
-            return rows
-        return rows.with_columns((pl.col(BROKEN_ROW) + pl.lit(f" (in {self.name})")).alias(BROKEN_ROW))
+        if BROKEN_ROW in rows.columns:
+            rows = rows.with_columns((pl.col(BROKEN_ROW) + pl.lit(f" (in {self.name})")).alias(BROKEN_ROW))
+        return rows, KeyIndex(key_text(rows, list(self.pairs.values())).replace("", None))
 
     def _stock_columns(self, bound: Bindings) -> Bindings:
         columns = [column for column in self.adds.values() if column not in bound.columns]

@@ -129,10 +129,7 @@ class Joined:
                     f"or {column_flag(binding.field, binding.column)}."
                 )
         self._own = {self.renamed.get(name, name): name for name in self._catalogue.columns}
-        own = Bindings(
-            {f: replace(b, column=self._own[b.column]) for f, b in bindings.items() if b.column in self._own}
-        )
-        self._catalogue.prepare(own)
+        self._catalogue.prepare(bindings.among(self._own))
         types = {name: self._catalogue.schema[column] for name, column in self._own.items()}
         self.retyped = [self.renamed.get(name, name) for name in self._catalogue.retyped]
         for side in self.sides:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ...core.arrays import Index, Mask
-from ...fields.key_text import SEPARATOR
+from ...fields.key_text import loosely
 
 
 class KeyIndex:
@@ -64,12 +64,6 @@ class KeyIndex:
         return rows.compress(self.keys.gather(rows).is_duplicated().to_numpy())
 
 
-def _loose(keys: pl.Series) -> pl.Series:
-    """Without case, spaces and leading zeros."""
-    plain = keys.str.to_uppercase().str.replace_many([" ", "\xa0", "\t"], [""] * 3)
-    return plain.str.replace_all(rf"(^|{SEPARATOR})0+([^{SEPARATOR}])", "${1}${2}").replace("", None)
-
-
 class Matcher:
     """Matches exactly, or else loosely where just one key fits, and remembers how it went."""
 
@@ -86,7 +80,7 @@ class Matcher:
     @cached_property
     def _loose_index(self) -> tuple[KeyIndex, Mask]:
         """Also the keys that are loosely equal to another."""
-        index, alike = KeyIndex(_loose(self.keys)), np.zeros(len(self.keys), np.bool_)
+        index, alike = KeyIndex(loosely(self.keys)), np.zeros(len(self.keys), np.bool_)
         alike[index.repeated()] = True
         return index, alike
 
@@ -95,7 +89,7 @@ class Matcher:
         self._hit[rows[rows >= 0]] = True
         if len(missed := np.flatnonzero(rows < 0)):
             index, alike = self._loose_index
-            found = index.rows_of(_loose(keys.gather(missed)))
+            found = index.rows_of(loosely(keys.gather(missed)))
             missed, found = missed[found >= 0], found[found >= 0]
             if alike[found].any() and not self._unclear:
                 first = int(alike[found].argmax())

@@ -19,14 +19,14 @@ from ...fields.field_types import BREAK
 from ...fields.hidden_columns import BROKEN_ROW
 from ...fields.key_text import key_text
 from ...fields.keys import columns_named
-from ...fields.money_headers import is_money, mixed_currencies
+from ...fields.money import is_money, mixed_currencies
 from ...fields.row_kinds import OFFERS, kind_columns, unlike_rows
 from ...fields.sources import FieldSources
 from ...fields.spellings import looks_like
 from ...read.table import Table
 from .lookup import KeyIndex
 from .side import Side, open_side
-from .tier_columns import RANGE, is_upper_bound, price_or_discount, wide_tiers
+from .tier_columns import RANGE, is_last_quantity, is_upper_bound, price_or_discount, wide_tiers
 
 _Tier = tuple[Binding, Binding]  # its quantity, and its price or discount
 
@@ -50,6 +50,12 @@ class PriceList(Side):
 
     def _long(self, columns: list[str]) -> list[_Tier]:
         sources = FieldSources(columns, PRICE_LIST_FIELDS, self.settings)
+        if (
+            not sources.has("from_quantity")
+            and len(last := list(filter(is_last_quantity, sources.unclaimed))) == 1
+        ):
+            mapped = replace(self.settings, columns={**self.settings.columns, "from_quantity": last[0]})
+            sources = FieldSources(columns, PRICE_LIST_FIELDS, mapped)
         named = [name for name in ("price", "discount") if name in self.settings.columns]
         kind = price_or_discount(self.name, named or list(filter(sources.has, ("price", "discount"))))
         try:
@@ -157,8 +163,6 @@ class PriceList(Side):
             start = cells.unread.str.extract(RANGE).str.replace_all(r"\D", "").cast(pl.Float64).to_numpy()
             start = start * np.where(cells.unread.str.extract(RANGE, 2).is_null(), 1, 1000)
             cells = cells._replace(number=np.where(np.isnan(start), cells.number, start))
-        if binding.value is not None:
-            return cells.filled(binding) * binding.scale, blank & (binding.column is None)
         if binding.field == "discount" and not {"discount"} & {*self.settings.percent, *self.settings.scale}:
             bare = np.nanmax(
                 cells.number if cells.percent is None else cells.number[~cells.percent], initial=0
@@ -170,7 +174,8 @@ class PriceList(Side):
                     + f" If it is {100 * bare:g}%, add --scale discount=100."
                     * bool(bare < 1)
                 )
-        return cells.number / (100 if binding.percent else 1) * binding.scale, blank
+        numbers = cells.filled(binding) / (100 if binding.percent else 1) * binding.scale
+        return numbers, blank & (binding.value is None or binding.column is None)
 
     def columns_for(self, frame: pl.DataFrame, wanted: Collection[str]) -> list[pl.Series]:
         columns = super().columns_for(frame, wanted)

@@ -16,6 +16,7 @@ RANGE = (
     r"|(?:and|&|or) (?:up|over|above|more))?\s*(?:pcs|units|ea|stk)?\.?\s*$"
 )
 _UPPER = r"(?i)\b(up ?to|max(imum)?|to|bis|until)\b"
+_BELOW = r"(?i)<=?|≤|\b(up ?to|under|below|less than|bis)\b"  # the price of the lots below a quantity
 _YEARS = range(1990, 2100)
 
 
@@ -29,6 +30,12 @@ def is_upper_bound(header: str) -> bool:
     return bool(re.search(_UPPER, " ".join(headers.parse(header).words))) and not re.search(
         r"(?i)\b(min|from)", header
     )
+
+
+def is_last_quantity(header: str) -> bool:
+    """`Up to`, `Max` or `Max Qty`, but not `Valid to`."""
+    rest = re.sub(_UPPER, " ", " ".join(headers.parse(header).words)).strip()
+    return is_upper_bound(header) and (not rest or _field_of(rest) == "from_quantity")
 
 
 def price_or_discount(name: str, found: Collection[str]) -> str:
@@ -54,13 +61,16 @@ def _numbered(column: str) -> tuple[int, str] | None:
         return None
     start, words = re.match(RANGE, found[0]), column.replace(found[0], " ")
     upper = is_upper_bound(words) and _field_of(re.sub(_UPPER, " ", words)) == "from_quantity"
+    words, below = (words, 0) if upper else re.subn(_BELOW, " ", words)
     if upper:
         field: str | None = "upper"
     elif re.search(r"[^\W\d_]", words):
         field = _field_of(words)
     else:
         field = "discount" if "%" in words else "price"
-    return (int(re.sub(r"\D", "", start[1])) * (1000 if start[2] else 1), field) if start and field else None
+    if not (start and field):
+        return None
+    return 0 if below else int(re.sub(r"\D", "", start[1])) * (1000 if start[2] else 1), field
 
 
 def wide_tiers(name: str, columns: Sequence[str], ignored: Sequence[str]) -> list[TierColumns]:
@@ -73,7 +83,12 @@ def wide_tiers(name: str, columns: Sequence[str], ignored: Sequence[str]) -> lis
             and numbered.setdefault(found[0], {}).setdefault(found[1], column) != column
         ):
             raise InputError(
-                f"In {name}, {numbered[found[0]][found[1]]!r} and {column!r} are for one tier. Keep one."
+                f"In {name}, {numbered[found[0]][found[1]]!r} and {column!r} "
+                + (
+                    "are for one tier. Keep one."
+                    if found[0]
+                    else "do not say where their tiers begin. Head them as in 100+."
+                )
             )
     used = [column for tier in numbered.values() for column in tier.values()]
     paired = any(tier.keys() & {"from_quantity", "upper"} for tier in numbered.values())

@@ -44,6 +44,10 @@ class Discounts(Capability):
     reserved = {"average_price": pl.Float64, "total_cost_rate": pl.Float64}
     reasons, totalled = {"price_breaks": "Price break"}, {"total_cost_rate": "cost with purchases"}
     compared, options = {"total_cost_rate": "total"}, ("discounts",)
+    cautions = {
+        "unit_cost": "A plan holds its breaks as prices, which stay as they are. "
+        "If they came from discounts off unit_cost, solve again instead."
+    }
     total_rows, report = staticmethod(telling.total_rows), staticmethod(telling.report)
 
     def __init__(self, sources: FieldSources) -> None:

@@ -10,7 +10,7 @@ from ...fields.binding import speaks_of_thousands
 from ...fields.definitions import FIELDS
 from ...fields.doubts import Doubt
 from ...fields.field_types import is_text
-from ...fields.money_headers import is_money, mixed_currencies
+from ...fields.money import is_money, mixed_currencies
 from ...fields.periods import period_in
 from ...fields.settings import LastOfSeveral
 from ...fields.spellings import is_total

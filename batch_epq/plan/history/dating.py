@@ -76,5 +76,10 @@ def wide_timeline(
             "The history's periods repeat, or are written in several ways: "
             f"{', '.join(list(shape.periods)[:30])}."
         )
-    own = {name: days[shape.periods[name]] for name in filled or shape.periods}
-    return timeline_of(np.unique(list(own.values())), whole.grain, settings), own
+    own = {name: days[date] for name, date in shape.periods.items()}
+    return timeline_of(np.unique([own[name] for name in filled or own]), whole.grain, settings), own
+
+
+def is_history(day: Any, timeline: Timeline, settings: Settings) -> Any:
+    """For a wide table's columns, filled or not. Text in one is a fault unless --as-of leaves it out."""
+    return (day < timeline.edges[-1]) | (settings.as_of is None)

@@ -6,7 +6,7 @@ from ...fields.cells import read_cells
 from ...fields.doubts import Doubt
 from ...fields.key_text import key_text
 from ...fields.keys import time_columns
-from ...fields.money_headers import is_money
+from ...fields.money import is_money
 from ...fields.row_kinds import ROWS_EXAMINED, kind_columns, subtotals, unlike_rows
 from .shape import Frames, Shape
 

@@ -20,7 +20,7 @@ from ...fields.hidden_columns import BROKEN_ROW, SOURCE_ROW, hidden
 from ...fields.periods import IN_A_YEAR
 from ...fields.settings import Settings
 from .account import HistoryRead, return_doubts, unread_doubts
-from .dating import read_timeline
+from .dating import is_history, read_timeline
 from .first_rows import sample_doubts
 from .item_numbers import ItemNumbers
 from .shape import Frames, Shape
@@ -141,7 +141,11 @@ class History:
             elif shape.year:
                 steps = np.where(cells.is_blank(), _OUTSIDE, self._steps_of(shape.dates_of(frame, name)))
             else:
-                steps = np.full(frame.height, self.steps.period_of(np.array(self._days.get(name, -1))))
+                steps = np.full(frame.height, self.steps.period_of(np.array(self._days[name])))
+                if cells.is_unread is not None and is_history(
+                    self._days[name], self.timeline, self._settings
+                ):
+                    steps[cells.is_unread] = _UNREAD
             unread = (steps == _UNREAD) | ((nameless | ~np.isfinite(quantities)) & (steps != _OUTSIDE))
             self._note_unread(
                 frame, unread, [*shape.key, *shape.date_columns, *filter(None, [binding.column])]

@@ -8,7 +8,7 @@ import polars as pl
 
 from ..._errors import InputError
 from ..._wording import column_flag
-from ...core.arrays import Floats, Index, Rows
+from ...core.arrays import Floats, Index, Mask, Rows, take
 from ...core.reorder import points
 from ...core.reorder.points import Policy
 from ...core.status import Status, is_rejected
@@ -26,6 +26,7 @@ from ..doubts.evidence import Evidence
 from ..faults import Fault, blank_fault, saying, shown
 from ..inputs import Inputs
 from . import telling
+from .telling import LONG_YEARS
 
 _NEEDED = ("lead_time", "service_level", "demand_sd")
 _OPTIONAL = ("demand_error", "lead_time_sd", "review_period", "current_reorder_point")
@@ -112,10 +113,14 @@ class Reorder(Capability):
         batch.reject(np.flatnonzero((batch.status == Status.OK) & np.isnan(point)), Status.NOT_CONVERGED)
         point = points.in_whole_units(point, batch.rules.lot_multiple)
         batch.kept[self] = policy, np.where(is_rejected(batch.status), np.nan, point)
+        batch.remarked |= _outlasts_demand(batch.kept[self][1], policy, batch.layout.year)
 
     def status_faults(self, batch: Batch, rows: Index) -> Iterator[Fault]:
         failed = (batch.status[rows] == Status.NOT_CONVERGED) & (batch.kept[self][0].lot_size[rows] > 0)
         yield saying(Status.NOT_CONVERGED, failed, "no reorder point fits in float64")
+        policy, point = batch.kept[self]
+        words = f"safety stock is over {LONG_YEARS} years of demand, as sales are rare or have stopped"
+        yield saying(Status.OK, _outlasts_demand(point[rows], take(policy, rows), batch.layout.year), words)
 
     @np.errstate(all="ignore")
     def columns(self, batch: Batch) -> dict[str, Floats]:
@@ -138,16 +143,15 @@ class Reorder(Capability):
 
     @np.errstate(all="ignore")
     def totals(self, batch: Batch) -> dict[str, float]:
-        results, values = batch.results, batch.inputs.values
+        results, values, (policy, point) = batch.results, batch.inputs.values, batch.kept[self]
         held = np.maximum(results["safety_stock"].to_numpy(), 0) * batch.items.holding_cost
         totals = {
             "total_safety_stock": float(results["safety_stock"].sum()),
             "safety_stock_cost_rate": float(np.nansum(held)),
+            "long_safety_stock": int(_outlasts_demand(point, policy, batch.layout.year).sum()),
         }
         if "current_reorder_point" in values:
-            totals["reorder_point_change"] = float(
-                np.nansum(batch.kept[self][1] - values["current_reorder_point"])
-            )
+            totals["reorder_point_change"] = float(np.nansum(point - values["current_reorder_point"]))
         if self._has_stock:
             order = results["order_quantity"]
             totals |= {"orders": int((order > 0).sum()), "order_units": float(order.sum())}
@@ -158,6 +162,14 @@ class Reorder(Capability):
         return telling.story(
             batch, batch.kept[self][0], _position(batch.inputs)[0][0] if self._has_stock else None
         )
+
+
+@np.errstate(all="ignore")
+def _outlasts_demand(point: Floats, policy: Policy, year: float) -> Mask:
+    """As sales fade, the rate tends to 0 but the size of a sale does not, and the point covers that."""
+    return (policy.demand > 0) & (
+        points.safety_stock(point, policy) > np.maximum(LONG_YEARS * year * policy.demand, 1)
+    )
 
 
 def _or(inputs: Inputs, name: str, default: float = 0.0) -> Floats:

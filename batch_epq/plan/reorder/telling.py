@@ -16,6 +16,8 @@ from ..page import GROUP_ROWS, Cell, Column, Figure, Page, tabulate
 from ..summary import Summary
 from ..view import NAME, ROW
 
+LONG_YEARS = 5  # of demand, in a safety stock that is worth a word
+
 
 def total_rows(summary: Summary, per: str) -> list[tuple[str, str, str]]:
     if summary.total_safety_stock is None:
@@ -30,11 +32,16 @@ def total_rows(summary: Summary, per: str) -> list[tuple[str, str, str]]:
 
 
 def outcome_lines(summary: Summary, per: str) -> list[str]:
-    if summary.orders is None:
-        return []
-    line = f"To order now: {count(summary.orders, 'item')}, {number(summary.order_units)} units."
-    owed = f" Negative stock in {count(summary.negative_stock or 0, 'row')} is counted as owed."
-    return [line + owed * bool(summary.negative_stock)]
+    lines = []
+    if rows := summary.long_safety_stock:
+        lines.append(
+            f"Safety stock is over {LONG_YEARS} years of demand in {count(rows, 'row')}: see their problem."
+        )
+    if summary.orders is not None:
+        line = f"To order now: {count(summary.orders, 'item')}, {number(summary.order_units)} units."
+        owed = f" Negative stock in {count(summary.negative_stock or 0, 'row')} is counted as owed."
+        lines.append(line + owed * bool(summary.negative_stock))
+    return lines
 
 
 def story(batch: Batch, policy: Policy, position: float | None) -> Story:

@@ -1,0 +1,83 @@
+"""What headers and cells say of money: that a column holds some, and in which currency."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+import polars as pl
+
+from .binding import Bindings
+from .currencies import ISO_CODES
+from .doubts import Doubt
+from .words import spaced
+
+_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "$": "$", "¥": "¥"}
+_MARK = "[$€£¥₹]|[A-Z]{3}"
+_CURRENCY = r"\p{Sc}|\b(EUR|USD|GBP|CHF)\b"
+_NEVER_MONEY = {
+    "demand": ("demand_in_money", "Demand must be in units"),
+    "sale_quantity": ("demand_in_money", "Sales must be in units"),
+    "discount": ("implausible_price", "A discount is a share of unit_cost"),
+}
+
+
+def currency_in(header: str) -> str | None:
+    codes = re.findall(r"[$€£¥₹]|(?<![A-Za-z])[A-Z]{3}(?![A-Za-z])", header)
+    return next(
+        (_SIGNS.get(code, code) for code in codes if code in _SIGNS or code.lower() in ISO_CODES), None
+    )
+
+
+def is_money(header: str) -> bool:
+    return bool(
+        currency_in(header)
+        or re.search(
+            r"\b(value|revenue|turnover|spend|dollars?)\b|umsatz|wert\b|\bvaleur|\bvalor", spaced(header)
+        )
+    )
+
+
+def in_several_currencies(texts: Iterable[str]) -> list[str]:
+    """One of the texts for each currency that they name, if that is more than one."""
+    currencies = {code: text for text in texts if (code := currency_in(text))}
+    # A dollar or a yen sign may be any of several currencies.
+    dollars = {"USD", "CAD", "AUD", "NZD", "MXN"} if "$" in currencies else set()
+    return list(currencies.values()) if len(currencies.keys() - dollars - {"¥"}) > 1 else []
+
+
+def mixed_currencies(columns: list[str]) -> Iterator[Doubt]:
+    if several := in_several_currencies(columns):
+        words = f"Columns {' and '.join(map(repr, several))} are in different currencies"
+        yield Doubt("mixed_currencies", f"{words}, and none is converted. Add --scale FIELD=RATE.")
+
+
+def _money_for_units(text: Iterable[pl.Series], bindings: Bindings) -> list[Doubt]:
+    """One doubt at most, as a wide history has many such columns."""
+    for column in text:
+        field = bindings.number_columns[column.name].field
+        if field in _NEVER_MONEY and len(cells := column.filter(column.str.contains(_CURRENCY))):
+            code, rule = _NEVER_MONEY[field]
+            return [
+                Doubt(
+                    code,
+                    f"{rule}, but column {column.name!r} has cells such as {cells[0]!r}. "
+                    f"Name another with --column {field}=NAME.",
+                )
+            ]
+    return []
+
+
+def money_doubts(text: Sequence[pl.Series], bindings: Bindings) -> list[Doubt]:
+    """From the first cells of the fields that are text."""
+    return [*_money_for_units(text, bindings), *islice(_mixed_cells(text), 1)]
+
+
+def _mixed_cells(text: Iterable[pl.Series]) -> Iterator[Doubt]:
+    for column in text:
+        marks = column.str.extract(f"({_MARK})")
+        if several := in_several_currencies(column.filter(marks.is_not_null() & marks.is_first_distinct())):
+            words = (
+                f"Column {column.name!r} has cells in different currencies, "
+                f"such as {several[0]!r} and {several[1]!r}"
+            )
+            yield Doubt("mixed_currencies", f"{words}, and none is converted. Give them all in one.")
