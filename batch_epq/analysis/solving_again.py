@@ -14,10 +14,10 @@ from ..core.status import is_rejected
 from ..fields import headers
 from ..fields.binding import period_of
 from ..fields.cells import numbers_in, parse_text
-from ..fields.definitions import FIELDS, HISTORY_FIELDS, REQUIRED
+from ..fields.definitions import FIELDS, REQUIRED
 from ..fields.hidden_columns import TOTALS_PROBLEM, WHOLE_ROWS, hidden, marked_broken
 from ..fields.setting_values import PER_FIELD
-from ..fields.settings import UNRECORDED, Settings, SettingsLike, combine, stated_in
+from ..fields.settings import UNRECORDED, Settings, SettingsLike, combine, side_fields, stated_in
 from ..job.passes import Passes, open_catalogue, passes_for
 from ..plan.batch import Batch
 from ..plan.capabilities import reserved_under
@@ -134,8 +134,10 @@ def passes_over(
         )
     changes = {name: value for name, value in stated_in(given).items() if name not in _NO_CHANGE}
     # A history that is given with a plan is only drawn, and is read as the flags or else the plan say.
-    for option in changes.keys() & PER_FIELD * bool(given.history):
-        if own := {name: value for name, value in changes.pop(option).items() if name not in HISTORY_FIELDS}:
+    for option in changes.keys() & PER_FIELD:
+        if own := {
+            name: value for name, value in changes.pop(option).items() if name not in side_fields(given)
+        }:
             changes[option] = own
     again = combine(_open_to(given, made_with), changes) if changes else made_with
     for_history: dict[str, Any] = {o: {**getattr(again, o), **getattr(given, o)} for o in PER_FIELD}

@@ -11,7 +11,7 @@ CODES = {
     "implausible_holding_cost": "The holding cost does not fit the unit cost or the carrying rate",
     "total_for_one": "A cost looks like a total for a period, not that of one unit or one run",
     "demand_in_money": "Demand has a currency, so it may be a value and not units",
-    "mixed_currencies": "The costs' headers, or the cells of one column, name different currencies",
+    "mixed_currencies": "The headers or cells of costs and prices name different currencies",
     "holding_equals_setup": "The holding cost equals the setup cost in nearly every row",
     "lots_off_by_a_factor": "The file's own EOQ, or today's lots, differ from the plan's by one factor",
     "absurd_cycle": "The typical cycle is over 4 years or under 2 hours",
@@ -22,7 +22,7 @@ CODES = {
     "unused_column": "An unused column looks like a lot rule, a price unit or another field",
     "unscaled_column": "A header speaks of thousands, cents or a price for many",
     "field_given_twice": "One field was given two columns",
-    "possible_total": "A row that was planned may be a total",
+    "possible_total": "A row that was planned, or added up, may be a total",
     "second_table": "The file seems to hold another table, which was left out",
     "large_share": "A share with no per cent sign is so large that it may have lost one",
     "unclear_keys": (
@@ -30,7 +30,9 @@ CODES = {
         "or a side table has blank ones"
     ),
     "most_unmatched": "Most items have no row in a joined file, or none has one in the price list",
-    "unlike_rows": "An item's rows in a side table differ in type, status, unit, date, site or supplier",
+    "unlike_rows": (
+        "An item's rows in a side table differ in type, status, unit, date, site or supplier, or repeat"
+    ),
     "implausible_price": "The prices of a price list are far from the unit cost, or its discounts are money",
     "many_returns": "A history has so many returns that they may be receipts",
     "most_without_sales": "Most items have no sales in the history",

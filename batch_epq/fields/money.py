@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
 
 import polars as pl
 
@@ -37,18 +36,15 @@ def is_money(header: str) -> bool:
     )
 
 
-def in_several_currencies(texts: Iterable[str]) -> list[str]:
-    """One of the texts for each currency that they name, if that is more than one."""
+def mixed_currencies(texts: Iterable[str], what: str = "Columns") -> Iterator[Doubt]:
     currencies = {code: text for text in texts if (code := currency_in(text))}
     # A dollar or a yen sign may be any of several currencies.
     dollars = {"USD", "CAD", "AUD", "NZD", "MXN"} if "$" in currencies else set()
-    return list(currencies.values()) if len(currencies.keys() - dollars - {"¥"}) > 1 else []
-
-
-def mixed_currencies(columns: list[str]) -> Iterator[Doubt]:
-    if several := in_several_currencies(columns):
-        words = f"Columns {' and '.join(map(repr, several))} are in different currencies"
-        yield Doubt("mixed_currencies", f"{words}, and none is converted. Add --scale FIELD=RATE.")
+    if len(currencies.keys() - dollars - {"¥"}) > 1:
+        words = f"{what} {' and '.join(map(repr, currencies.values()))} are in different currencies"
+        yield Doubt(
+            "mixed_currencies", f"{words}, and none is converted. Convert them, or add --scale FIELD=RATE."
+        )
 
 
 def _money_for_units(text: Iterable[pl.Series], bindings: Bindings) -> list[Doubt]:
@@ -69,15 +65,16 @@ def _money_for_units(text: Iterable[pl.Series], bindings: Bindings) -> list[Doub
 
 def money_doubts(text: Sequence[pl.Series], bindings: Bindings) -> list[Doubt]:
     """From the first cells of the fields that are text."""
-    return [*_money_for_units(text, bindings), *islice(_mixed_cells(text), 1)]
+    return [
+        *_money_for_units(text, bindings),
+        *mixed_currencies(cells_with_currency(text, bindings), "Cells"),
+    ]
 
 
-def _mixed_cells(text: Iterable[pl.Series]) -> Iterator[Doubt]:
-    for column in text:
+def cells_with_currency(text: Iterable[pl.Series], bindings: Bindings) -> list[str]:
+    """One for each currency in each column that `--scale` does not convert."""
+    found: list[str] = []
+    for column in (column for column in text if bindings.number_columns[column.name].scale == 1):
         marks = column.str.extract(f"({_MARK})")
-        if several := in_several_currencies(column.filter(marks.is_not_null() & marks.is_first_distinct())):
-            words = (
-                f"Column {column.name!r} has cells in different currencies, "
-                f"such as {several[0]!r} and {several[1]!r}"
-            )
-            yield Doubt("mixed_currencies", f"{words}, and none is converted. Give them all in one.")
+        found += filter(currency_in, column.filter(marks.is_not_null() & marks.is_first_distinct()))
+    return found

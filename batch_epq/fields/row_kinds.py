@@ -24,9 +24,11 @@ KINDS = re.compile(
     r"|mvt|bwart|(bewegungs|beleg|bestands)art|key figure|kennzahl|measure|metric|scenario|version"
     r"|(base |sales |order )?(uom|unit( of measure)?)( code)?|(mengen)?einheit|me|bun"
 )
+CURRENCY_COLUMN = re.compile(r"(currency|curr|wahrung|devise|moneda)( \w+)?")
 OFFERS = re.compile(
-    r"(vendor|supplier|lieferant|fournisseur|proveedor|currency|curr|wahrung|devise|moneda)( \w+)?"
-    r"|(valid|effective|gultig) \w+|(start|starting|end|ending|expiry|expiration) date|expires"
+    r"(vendor|supplier|lieferant|fournisseur|proveedor)( \w+)?"
+    rf"|{CURRENCY_COLUMN.pattern}|(price|discount|amount) type|(valid|effective|gultig) \w+"
+    r"|(start|starting|end|ending|expiry|expiration) date|expires"
 )
 
 

@@ -114,7 +114,7 @@ def _field_value(option: str, name: str, value: Any) -> Any:
     if spec.kind == "label":
         if option == "scale":
             raise InputError(f"{what}: {name} is a name, not a number.")
-        return str(value)
+        return str(value).strip(" ")  # as a cell is
     if option == "scale" and str(value).strip().startswith(("+", "-")):
         raise InputError(
             f"{what} takes a factor, not a change. For 10% more write 1.1, and for 10% less 0.9."

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from .._errors import InputError
-from .definitions import FIELDS
+from .definitions import FIELDS, HISTORY_FIELDS, PRICE_LIST_FIELDS
 from .setting_numbers import to_number
 from .setting_values import CHECKS, PER_FIELD, FrozenDict, Unstated, choose_all
 
@@ -130,6 +130,11 @@ def stated_in(settings: Settings) -> dict[str, Any]:
     """The options that are not at their defaults."""
     default, given = Settings(), {option.name: getattr(settings, option.name) for option in fields(Settings)}
     return {name: value for name, value in given.items() if value != getattr(default, name)}
+
+
+def side_fields(settings: Settings) -> tuple[str, ...]:
+    """The fields of the history and the price list that it names."""
+    return (*HISTORY_FIELDS * bool(settings.history), *PRICE_LIST_FIELDS * bool(settings.breaks))
 
 
 def scale_of(name: str, settings: Settings) -> float:

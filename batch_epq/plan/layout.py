@@ -13,8 +13,8 @@ from .._wording import column_flag
 from ..core.solver.api import load_engine
 from ..fields import headers
 from ..fields.calendar import units_in, working_calendar
-from ..fields.definitions import FIELDS, HISTORY_FIELDS, PRICE_LIST_FIELDS, REQUIRED, STAND_INS
-from ..fields.settings import UNRECORDED, Settings
+from ..fields.definitions import FIELDS, REQUIRED, STAND_INS
+from ..fields.settings import UNRECORDED, Settings, side_fields
 from ..fields.sources import FieldSources
 from ..fields.spellings import commonly_spells, looks_like
 from .capabilities import capabilities_for, fields_under, reserved_under
@@ -32,10 +32,6 @@ class Layout:
         self.year = units_in("year", self.time_unit, settings)  # in that unit
         self._sources = sources = FieldSources(columns, fields_under(settings), settings)
         self.notices = sources.notices
-        self._of_side_tables = (
-            *HISTORY_FIELDS * bool(settings.history),
-            *PRICE_LIST_FIELDS * bool(settings.breaks),
-        )
         offered = capabilities_for(sources)
         self.capabilities = [each for each in offered if each.on]
         sources.require(name for each in self.capabilities for name in each.needs)
@@ -104,7 +100,7 @@ class Layout:
     def _check_scales(self) -> None:
         for name in self.settings.scale:
             set_aside = name not in STAND_INS and FIELDS[name].serves in self.settings.ignore
-            if name not in (*self.bindings, *self._of_side_tables, "holding_cost") and not set_aside:
+            if name not in (*self.bindings, *side_fields(self.settings), "holding_cost") and not set_aside:
                 raise InputError(f"--scale {name} would do nothing: this run does not use {name}.")
 
     def _rename_clashes(self) -> dict[str, str]:
@@ -125,7 +121,7 @@ class Layout:
     def _note_unused(self) -> None:
         settings = self.settings
         for name, spec in FIELDS.items():
-            if name not in (*self.bindings, *self._of_side_tables) and name in (
+            if name not in (*self.bindings, *side_fields(self.settings)) and name in (
                 *settings.columns,
                 *settings.constants,
                 *settings.fill,

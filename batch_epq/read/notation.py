@@ -13,7 +13,7 @@ from ..fields.cells import text_columns
 from ..fields.doubts import Doubt
 from ..fields.field_types import is_text
 from ..fields.hidden_columns import BROKEN_ROW
-from ..fields.money import money_doubts
+from ..fields.money import cells_with_currency, money_doubts
 from .blocks import in_blocks
 from .input_file import InputFile, reading
 
@@ -25,6 +25,7 @@ class Notation(NamedTuple):
     measure: Measure = PIECES
     reason: str = ""  # for the decimal mark
     doubts: Sequence[Doubt] = ()
+    money: Sequence[str] = ()  # cells that show its currencies
 
 
 def notation_of(
@@ -46,7 +47,13 @@ def notation_of(
             if stated and binding
             else _decimal_of(part, chain([first], blocks), bindings, stated)
         )
-    return Notation(decimal, measure_of(head, bindings), reason, money_doubts(head, bindings))
+    return Notation(
+        decimal,
+        measure_of(head, bindings),
+        reason,
+        money_doubts(head, bindings),
+        cells_with_currency(head, bindings),
+    )
 
 
 def _decimal_of(

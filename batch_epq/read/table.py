@@ -99,6 +99,11 @@ class Table:
         typed_in = any(part.untyped for part in self.parts)
         return [name for name in self._bindings.number_columns if typed_in and self.schema[name].is_numeric()]
 
+    @property
+    def money(self) -> list[str]:
+        """Some cells that show its currencies."""
+        return [cell for notation in self._notations for cell in notation.money]
+
     def batches(self, columns: Collection[str] | None = None) -> Iterator[pl.DataFrame]:
         """The rows in order, in at least one batch. With `columns`, the others are left out."""
         chosen = set(columns or self.schema)

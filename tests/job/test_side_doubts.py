@@ -1,36 +1,17 @@
 """Side tables whose rows or columns are not what they seem."""
 
-import datetime
 import hashlib
 import logging
 from pathlib import Path
 
 import polars as pl
 import pytest
+from side_support import BOUGHT, COSTED, STOCKED, doubts_of, lines, monthly
 from support import codes, solved, write
 
 from batch_epq import GateError, InputError, demand, diff, explain, replay, run
 
 MONTHS = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
-BOUGHT = "sku,demand,setup_cost,carrying_rate\nA,5000,49,0.2\n"
-COSTED = "sku,demand,unit_cost,setup_cost,carrying_rate\nA,5000,5,49,0.2\n"
-STOCKED = "sku,Plant,demand,holding_cost,setup_cost,demand_sd,lead_time_days,service_level\n"
-STOCKED += "A,1,3600,4,200,9,7,0.9\n"
-
-
-def lines(text):
-    return text.replace(" / ", "\n") + "\n"
-
-
-def monthly(header, *cells):
-    return lines(f"sku,Date,{header}") + "".join(
-        f"A,2025-0{m}-01,{row}\n" for m in (1, 2, 3, 4) for row in cells
-    )
-
-
-def doubts_of(caplog, history, **options):
-    demand(write("sales.csv", history), key="sku", **options)
-    return [record.doubt.code for record in caplog.records if hasattr(record, "doubt")]
 
 
 @pytest.mark.parametrize(
@@ -202,94 +183,3 @@ def test_the_summary_tells_whose_orders_and_rejects_these_are():
     assert pl.read_csv("orders.csv").height == 1
     for name, path in files.items():
         assert getattr(summary, f"{name}_sha256") == hashlib.sha256(Path(path).read_bytes()).hexdigest()
-
-
-def priced(price_list, **options):
-    summary, plan = solved(COSTED, breaks=write("prices.csv", lines(price_list)), key="sku", **options)
-    return plan["lot_size", "average_price"].row(0), codes(summary)
-
-
-@pytest.mark.parametrize("fill", [0, "0%", 4])
-def test_a_fill_leaves_a_per_cent_column_in_per_cent(fill):
-    found = priced("sku,Min Qty,Discount % / A,1000,4", fill={"discount": fill})
-    assert found == ((1000, 4.8), [])
-    filled = priced("sku,Min Qty,Discount % / A,1000,", fill={"discount": fill})
-    assert filled[0] == pytest.approx((1000, 4.8) if fill == 4 else (700, 5))
-
-
-@pytest.mark.parametrize(
-    "price_list",
-    [
-        *(
-            f"sku,{first},1000+ / A,4.9,4.8"
-            for first in ("<1000", "≤999", "<=999", "Under 1000", "Price up to 999")
-        ),
-        *(
-            f"sku,{last},Price,Valid to / A,999,4.9,x / A,,4.8,x"
-            for last in ("Up to", "Max", "Up to Qty", "Max Qty")
-        ),
-    ],
-)
-def test_a_tier_may_be_given_by_where_it_ends(price_list):
-    assert priced(price_list) == ((1000, 4.8), [])
-    assert pl.read_parquet("plan.parquet")["price_breaks"][0].struct.unnest().rows() == [
-        (0, 4.9),
-        (1000, 4.8),
-    ]
-
-
-def test_several_prices_headed_by_where_they_end_are_refused():
-    with pytest.raises(InputError, match="do not say where their tiers begin"):
-        priced("sku,<100,<1000,1000+ / A,5,4.9,4.8")
-
-
-def test_prices_in_several_currencies_are_doubted():
-    assert priced("sku,Min Qty,Price / A,500,$4.9 / A,1000,£4.8")[1] == ["mixed_currencies"]
-    assert priced("sku,Min Qty,Price / A,500,$4.9 / A,1000,USD 4.8")[1] == []
-
-
-def test_a_what_if_says_that_it_cannot_follow_discounts():
-    priced("sku,Min Qty,Discount % / A,1000,4")
-    assert "solve again instead" in str(diff("plan.parquet", key="sku", scale={"unit_cost": 1.1}))
-    assert "solve again instead" not in str(diff("plan.parquet", key="sku", scale={"demand": 1.1}))
-
-
-@pytest.mark.parametrize("cells", ["900,12x,950", "900,950,12x", "12x,900,950"])
-def test_a_period_with_nothing_but_text_is_unread(caplog, cells):
-    assert doubts_of(caplog, lines(f"sku,2025-01,2025-02,2025-03 / A,{cells}")) == ["unread_history"]
-
-
-def test_text_after_as_of_is_no_part_of_the_history(caplog):
-    assert doubts_of(caplog, lines("sku,2025-01,2025-02,2025-03 / A,900,950,tbd"), as_of="2025-03-01") == []
-
-
-def test_a_plan_is_drawn_with_a_history_of_goods_issues(caplog):
-    history = write("sales.csv", monthly("qty", -300))
-    reading = {"history": history, "key": "sku", "scale": {"sale_quantity": -1}}
-    solved("sku,holding_cost,setup_cost\n001003,4,200\nA,4,200\n", **reading)
-    found = explain("plan.parquet", where={"sku": "A"}, **reading)
-    assert (found._panels["history"].lines[0].y, found.results["lot_size"]) == ([300] * 4, pytest.approx(600))
-    caplog.clear()
-    explain("plan.parquet", where={"sku": "A"}, history=history)
-    assert "--scale sale_quantity=-1" in caplog.text
-    with pytest.raises(InputError, match="Did you mean --where sku=001003"):
-        explain("plan.parquet", where={"sku": 1003})
-
-
-def test_an_item_whose_sales_have_faded_says_so():
-    weeks = [datetime.date(2024, 1, 1) + datetime.timedelta(weeks=week) for week in range(104)]
-    sales = [f"{sku},{day},100\n" for sku, last in (("A", 54), ("B", 104)) for day in weeks[:last]]
-    summary, plan = solved(
-        lines(
-            "sku,holding_cost,setup_cost,lead_time_days,service_level / A,2.5,80,14,0.95 / B,2.5,80,14,0.95"
-        ),
-        history=write("sales.csv", "sku,date,qty\n" + "".join(sales)),
-        key="sku",
-        reorder=True,
-    )
-    assert (plan["status"].to_list(), summary.long_safety_stock) == (["ok", "ok"], 1)
-    assert plan["problem"].to_list() == [
-        "safety stock is over 5 years of demand, as sales are rare or have stopped",
-        None,
-    ]
-    assert "have stopped" in str(explain("plan.parquet", where={"sku": "A"}))

@@ -260,3 +260,8 @@ def test_a_column_that_a_history_replaces_is_shown_under_its_new_name():
 def test_stock_that_the_run_does_not_use_is_summed_without_its_totals(rows):
     _, plan = joined("AB", "sku,on_hand,on_order\n" + rows, constants={"demand": 3600})
     assert plan["sku", "on_hand", "on_order"].rows() == [("A", 5, 2), ("B", 7, 0)]
+
+
+def test_a_file_of_keys_alone_has_nothing_to_add():
+    with pytest.raises(InputError, match="nothing to add"):
+        joined("AB", "sku\nA\nB\n", constants={"demand": 3600})

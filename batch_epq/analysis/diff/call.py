@@ -11,6 +11,7 @@ import polars as pl
 from ..._errors import InputError
 from ..._log import log
 from ..._wording import count
+from ...fields.definitions import HISTORY_FIELDS, PRICE_LIST_FIELDS
 from ...fields.doubts import tell_doubts
 from ...fields.headers import find_column
 from ...fields.setting_numbers import lost_per_cent_sign, to_share
@@ -50,8 +51,13 @@ def diff(
     chosen, share = combine(settings, options), to_share(threshold, "--threshold")
     tell_doubts(lost_per_cent_sign("--threshold ", threshold, 0.5), chosen.accept)
     # The settings file of the nightly run may have constants too, and that asks for no what-if.
-    asked = chosen if new is None else Settings(**options)
+    flags = Settings(**options)
+    asked = chosen if new is None else flags
     what_if = bool(asked.constants or asked.scale)
+    for name in {*flags.constants, *flags.scale} & {*HISTORY_FIELDS, *PRICE_LIST_FIELDS}:
+        raise InputError(
+            f"{name} is read from a side table, which a what-if does not read. Solve again with it."
+        )
     if new is None and not what_if:
         raise InputError("Give two plans, or one plan and what to change in it with --set or --scale.")
     if destination is not None:

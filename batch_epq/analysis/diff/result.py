@@ -51,7 +51,7 @@ class Diff:
         ):
             if old is not None and new is not None:
                 new = old if math.isclose(old, new, rel_tol=1e-13) else new
-                share = percent(new / old - 1 if old else None, signed=True)
+                share = percent((new - old) / abs(old) if old else None, signed=True)
                 totals.append((label, show(old), show(new), show(new - old, signed=True), share))
         if any(self.counts[kind] for kind in CHANGES[1:]):
             totals.append(

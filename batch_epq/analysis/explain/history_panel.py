@@ -7,7 +7,6 @@ import numpy as np
 from ..._log import log
 from ...fields.calendar import periods_per_unit
 from ...fields.doubts import tell_doubts
-from ...fields.key_text import key_text
 from ...fields.keys import key_columns
 from ...job.passes import Passes
 from ...job.sides.history import HistorySide
@@ -29,7 +28,7 @@ def history_panel(file: str, passes: Passes, batch: Batch, cleanup: ExitStack) -
         side.load(layout.bindings)
         tell_doubts(side.history.doubts, layout.settings.accept)
     history, timeline = side.history, side.history.timeline
-    (row,) = side.matcher.rows_of(key_text(batch.inputs.frame, list(side.pairs)))
+    (row,) = side.matcher.rows_of(side.keys_of(batch.inputs.frame))
     if row < 0:
         log.warning("%s has no row for this item.", file)
     sales = [max(history.sales_in(period)[row], 0) if row >= 0 else 0 for period in range(timeline.periods)]

@@ -122,8 +122,9 @@ def _breakdown(page: Page, by: str, total: float) -> Table:
         Column("Share of cost", pl.sum("cost_rate") / (total or 1), "wide", Bar),
         *(column._replace(show=_rounded) for column in page.sums),
     ]
-    name = column_named(find_column(by, page.plan.schema.names(), "--by")).alias(NAME)
-    groups = page.plan.table.group_by(name).agg(c.value.alias(c.title) for c in columns).collect()
+    name = column_named(column := find_column(by, page.plan.schema.names(), "--by"))
+    name = name.str.strip_chars(" ") if page.plan.schema[column] == pl.String else name  # as a line's name is
+    groups = page.plan.table.group_by(name.alias(NAME)).agg(c.value.alias(c.title) for c in columns).collect()
     groups = groups.with_columns(flat(groups[NAME]).cast(pl.String).fill_null("(blank)").alias(NAME))
     groups = groups.sort(cost, NAME, descending=[True, False])
     if (rest := groups.slice(GROUP_ROWS)).height > 1:

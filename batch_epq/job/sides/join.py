@@ -52,6 +52,9 @@ class Join(Side):
                     f"{', '.join(map(repr, self.table.columns[:30]))}. Pair two with --on OURS=THEIRS."
                 )
         self.adds = {column: column for column in self.table.columns if column not in self.pairs.values()}
+        if not self.adds:
+            with self.table.naming_the_header():
+                raise ColumnError(f"{name} has nothing to add: all its columns are matched on. Check --key.")
 
     def read(self, bindings: Bindings) -> tuple[pl.DataFrame, KeyIndex]:
         own = bindings.among(self.adds)

@@ -1,7 +1,6 @@
 """`--breaks`: a price list, long or wide, as each item's list of breaks."""
 
-import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -12,19 +11,19 @@ from ..._errors import ColumnError, InputError
 from ..._log import log
 from ...core.arrays import Floats
 from ...fields.binding import Binding, Bindings, bind
-from ...fields.cells import numbers_in, read_cells
+from ...fields.cells import read_cells
 from ...fields.definitions import PRICE_LIST_FIELDS
 from ...fields.doubts import Doubt
 from ...fields.field_types import BREAK
 from ...fields.hidden_columns import BROKEN_ROW
 from ...fields.key_text import key_text
 from ...fields.keys import columns_named
-from ...fields.money import is_money, mixed_currencies
 from ...fields.row_kinds import OFFERS, kind_columns, unlike_rows
 from ...fields.sources import FieldSources
 from ...fields.spellings import looks_like
 from ...read.table import Table
 from .lookup import KeyIndex
+from .price_doubts import amount_doubts, currency_doubts
 from .side import Side, open_side
 from .tier_columns import RANGE, is_last_quantity, is_upper_bound, price_or_discount, wide_tiers
 
@@ -38,11 +37,9 @@ class PriceList(Side):
         columns = [column for column in self.table.columns if column not in self.pairs.values()]
         with self.table.naming_the_header():
             self._tiers = self._wide(columns) or self._long(columns)
-        told = (
-            f"{amount.column!r} from {repr(start.column) if start.column else format(start.value, ',g')}"
-            for start, amount in self._tiers
-        )
-        log.info("In %s, the %s is column %s.", name, self._tiers[0][1].field, ", ".join(told))
+        told = (f"{_source(amount)} from {_source(start)}" for start, amount in self._tiers)
+        log.info("In %s, the %s is %s.", name, self._tiers[0][1].field, ", ".join(told))
+        self._catalogue = catalogue
         self._cost: Binding | None = None  # of the catalogue, where the list has shares off it
 
     def _bind(self, field: str, column: str | None, value: float | None = None) -> Binding:
@@ -100,7 +97,18 @@ class PriceList(Side):
         self.of_rows += unlike_rows(
             rows, keys, telling, f"An item's rows in {self.name} are read as one list"
         )
-        self.of_rows += self._price_doubts(rows[units], bindings["unit_cost"], "price_unit" in bindings)
+        amount, cost = self._tiers[0][1], bindings["unit_cost"]
+        if amount.field not in self.settings.scale:
+            unused = [rows[name] for name in units if "price_unit" not in bindings]
+            self.of_rows += amount_doubts(self.name, amount, unused)
+            if amount.field == "price" and cost.scale == 1:
+                shown = [
+                    cost.column or "",
+                    *self._catalogue.money[:1],
+                    amount.column or "",
+                    *self.table.money[:1],
+                ]
+                self.of_rows += currency_doubts(self.name, shown, rows)
         entries = self._entries(rows, keys)
         self.note_blank_keys(entries["key"])
         lists = entries.group_by("key", maintain_order=True).agg(
@@ -137,23 +145,6 @@ class PriceList(Side):
         entries = entries.with_columns(first=(last.shift().over("key") + 1).fill_null(0))
         first = pl.min("first").over("key", "from_quantity")
         return entries.with_columns(from_quantity=pl.when(last.is_not_null()).then(first))
-
-    def _price_doubts(self, units: pl.DataFrame, cost: Binding, has_price_unit: bool) -> Iterator[Doubt]:
-        amount = self._tiers[0][1]
-        column = amount.column or ""
-        if amount.field in self.settings.scale:
-            return
-        if amount.field == "discount" and (is_money(column) or re.search("(?i)amount|betrag", column)):
-            words = f"A discount is a share of unit_cost, but column {column!r} looks like money."
-            yield Doubt("implausible_price", f"{words} Give the prices instead.")
-        for cells in (cells for cells in units if not has_price_unit and np.any(numbers_in(cells) > 1)):
-            words = (
-                f"In {self.name}, column {cells.name!r} is not used, "
-                "and looks like the units that a price is for."
-            )
-            yield Doubt("unused_column", f"{words} If prices are per 100, add --scale price=0.01.")
-        if amount.field == "price":
-            yield from mixed_currencies([column, cost.column or ""])
 
     def _numbers(self, rows: pl.DataFrame, binding: Binding) -> tuple[Floats, np.ndarray]:
         """The cells, and which are blank."""
@@ -202,3 +193,7 @@ class PriceList(Side):
 
     def table_doubts(self) -> Iterable[Doubt]:
         return (doubt for doubt in self.table.doubts if doubt.code != "possible_total")
+
+
+def _source(binding: Binding) -> str:
+    return f"column {binding.column!r}" if binding.column else f"{binding.own_value:,g}"

@@ -13,6 +13,7 @@ from ..._errors import ColumnError
 from ..._wording import brief, count, flag
 from ...fields.binding import Bindings
 from ...fields.cells import is_blank_text
+from ...fields.definitions import FIELDS
 from ...fields.doubts import Doubt
 from ...fields.hidden_columns import HIDDEN, renamed
 from ...fields.key_text import SEPARATOR, key_text
@@ -94,10 +95,19 @@ class Side(ABC):
         rows, index = self.read(bindings)
         self.rows = renamed(rows, {own: name for name, own in self.adds.items()}).rechunk()
         self.matcher = Matcher(index)
+        labels = (b for b in bindings.values() if FIELDS[b.field].kind == "label" and b.value is not None)
+        self._fills = {b.column: b.value for b in labels if b.column and b.column in self.pairs}
+
+    def keys_of(self, frame: pl.DataFrame) -> pl.Series:
+        """The catalogue's keys. A blank line that `--fill` names is matched by that name."""
+        for column, name in self._fills.items():
+            text = key_text(frame, [column])
+            frame = frame.with_columns(text.set(is_blank_text(text), name))
+        return key_text(frame, list(self.pairs))
 
     def columns_for(self, frame: pl.DataFrame, wanted: Collection[str]) -> list[pl.Series]:
         """Its wanted columns and the hidden ones, for the catalogue's rows."""
-        rows = self.matcher.rows_of(key_text(frame, list(self.pairs)))
+        rows = self.matcher.rows_of(self.keys_of(frame))
         at = pl.Series(rows).scatter(np.flatnonzero(rows < 0), None).cast(pl.UInt32)
         return [
             column.gather(at)

@@ -1,7 +1,8 @@
 """Signs that a joined file's stock is not what it is read as."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain, islice
 
 import numpy as np
 import polars as pl
@@ -37,24 +38,52 @@ def stock_doubts(
         telling += [*kinds, *columns_named(others, _SNAPSHOT)]
     if (repeated := keys.is_duplicated() & keys.is_not_null()).any():
         yield from unlike_rows(rows, keys, telling, f"An item's rows in {name} are added up")
-        yield from subtotals(rows.filter(repeated), others, name)
-    if "on_hand" in stock and "on_order" in stock:
-        amounts = {field: read_cells(rows, stock[field]).number for field in ("on_hand", "on_order")}
-        items = pl.DataFrame({"key": keys, **amounts}).filter(repeated, pl.col("on_hand") > 0)
-        several = (
-            items.group_by("key")
-            .agg(pl.len(), pl.n_unique("on_hand"), pl.min("on_order"))
-            .filter(pl.col("len") > 1)
-        )
-        if several.height and (several["on_hand"] == 1).all() and (several["on_order"] > 0).all():
-            yield Doubt(
-                "unlike_rows",
-                f"In {name}, column {stock['on_hand'].column!r} is the same in each of an item's rows, "
-                "and is added up. "
-                "If it only repeats the item's stock, join the stock and the open orders as two files.",
-            )
+        several = rows.filter(repeated)
+        amounts = {field: read_cells(several, binding).number for field, binding in stock.items()}
+        figures = pl.DataFrame({"key": keys.filter(repeated), **amounts}).fill_nan(0)
+        twice = [subtotals(several, others, name)]
+        if "on_hand" in stock:
+            twice += [
+                _repeated_figure(name, figures, stock),
+                _copies(name, figures, map(several.get_column, others)),
+            ]
+            twice += [_unlabelled_subtotal(name, figures, stock)]
+        yield from islice(chain(*twice), 1)
     if "on_order" in stock:
         yield from _not_open(name, rows, stock, kinds, others)
+
+
+def _repeated_figure(name: str, figures: pl.DataFrame, stock: Bindings) -> Iterator[Doubt]:
+    """As where stock and orders were joined already. One item can well have two equal orders."""
+    checks = (("on_hand", "on_order", 1), ("on_order", "on_hand", 2)) if "on_order" in stock else ()
+    for field, beside, least_items in checks:
+        items = figures.filter(pl.col(field) > 0).group_by("key")
+        alike = items.agg(pl.len(), alike=(pl.n_unique(field) == 1) & (pl.min(beside) > 0))
+        if len(found := alike.filter(pl.col("len") > 1)["alike"]) >= least_items and found.all():
+            words = f"In {name}, column {stock[field].column!r} is the same in each of an item's rows"
+            way_out = "If it only repeats the item's figure, join the stock and the open orders as two files."
+            yield Doubt("unlike_rows", f"{words}, and is added up. {way_out}")
+
+
+def _copies(name: str, figures: pl.DataFrame, others: Iterable[pl.Series]) -> Iterator[Doubt]:
+    """Without another column, equal rows may be two bins."""
+    if telling := [column for column in others if not column.dtype.is_nested()]:
+        cells = pl.DataFrame({str(at): column for at, column in enumerate([*figures, *telling])})
+        held = cells.filter(figures["on_hand"] > 0)
+        if 2 * (copies := int(held.is_duplicated().sum())) > held.height:
+            words = f"In {name}, {copies:,} rows with stock have a copy that is the same in every column"
+            yield Doubt("unlike_rows", f"{words}, and each is added up. If they are listed twice, keep one.")
+
+
+def _unlabelled_subtotal(name: str, figures: pl.DataFrame, stock: Bindings) -> Iterator[Doubt]:
+    on_hand = pl.col("on_hand")
+    has_total = (2 * on_hand.max() - on_hand.sum()).abs() <= 1e-9 * on_hand.sum()
+    items = figures.filter(on_hand > 0).group_by("key", maintain_order=True).agg(pl.len(), total=has_total)
+    items = items.filter(pl.col("len") > 2)
+    if len(keys := items.filter("total")["key"]) > 0.8 * items.height:
+        words = f"In {name}, one row of {brief(keys[0], 40)!r} is the sum of its others"
+        words += f" in column {stock['on_hand'].column!r}, and is added to them."
+        yield Doubt("possible_total", f"{words} If it is a subtotal, delete it and any like it.")
 
 
 def _not_open(

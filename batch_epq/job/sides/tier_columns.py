@@ -17,6 +17,7 @@ RANGE = (
 )
 _UPPER = r"(?i)\b(up ?to|max(imum)?|to|bis|until)\b"
 _BELOW = r"(?i)<=?|≤|\b(up ?to|under|below|less than|bis)\b"  # the price of the lots below a quantity
+_ABOVE = r"(?i)>|\b(over|above|more than|über)\b"
 _YEARS = range(1990, 2100)
 
 
@@ -62,6 +63,7 @@ def _numbered(column: str) -> tuple[int, str] | None:
     start, words = re.match(RANGE, found[0]), column.replace(found[0], " ")
     upper = is_upper_bound(words) and _field_of(re.sub(_UPPER, " ", words)) == "from_quantity"
     words, below = (words, 0) if upper else re.subn(_BELOW, " ", words)
+    words, above = re.subn(_ABOVE, " ", words)
     if upper:
         field: str | None = "upper"
     elif re.search(r"[^\W\d_]", words):
@@ -70,7 +72,8 @@ def _numbered(column: str) -> tuple[int, str] | None:
         field = "discount" if "%" in words else "price"
     if not (start and field):
         return None
-    return 0 if below else int(re.sub(r"\D", "", start[1])) * (1000 if start[2] else 1), field
+    quantity = int(re.sub(r"\D", "", start[1])) * (1000 if start[2] else 1)
+    return 0 if below else quantity + bool(above), field
 
 
 def wide_tiers(name: str, columns: Sequence[str], ignored: Sequence[str]) -> list[TierColumns]:

@@ -71,6 +71,10 @@ def wide_timeline(
             "--as-of needs dates, and the history's columns have no year. Drop the columns instead."
         )
     whole, days = timeline_for(Counter(shape.periods.values()), "the headers", settings)
+    if shape.yearless and (whole.grain, whole.period) == ("week", "month"):
+        raise InputError(
+            "--period month needs dates, and the history's weeks have no year. Head them as in 2025-W01."
+        )
     if len(days) < len(shape.periods):
         raise InputError(
             "The history's periods repeat, or are written in several ways: "

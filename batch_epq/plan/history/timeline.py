@@ -116,7 +116,8 @@ def idle_end(timeline: Timeline, selling: Index, name_of: Callable[[int], str] =
         return
     run = int(ending[::-1].argmin())
     before = ending[: len(ending) - run]
-    if len(before) > 2 and before.mean() < 0.2 and (run > 1 or (run and idle[-1] and usual >= 10)):
+    is_unheard_of = usual >= 10 or (len(before) > 7 and not before.any())  # so that even one period tells
+    if len(before) > 2 and before.mean() < 0.2 and (run > 1 or (run and idle[-1] and is_unheard_of)):
         yield Doubt(
             "gaps_in_history",
             "Next to nothing "
