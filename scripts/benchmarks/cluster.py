@@ -11,6 +11,7 @@ from . import peers
 from .limits import limited
 from .racing import (
     MILLION,
+    race,
     race_calls,
     sample_file,
     show,
@@ -41,5 +42,6 @@ def spark(folder: Path) -> None:
                 n: partial(f.write.mode("overwrite").parquet, str(folder / "spark"))
                 for n, f in frames.items()
             }
-            ours, theirs = race_calls(writes, 3)
+            race(writes, 1)  # the JVM compiles, and the workers start
+            ours, theirs = race_calls(writes, 5 if "lines" in name else 3)
             show("time over that", ours / theirs)
