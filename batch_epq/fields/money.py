@@ -1,7 +1,7 @@
 """What headers and cells say of money: that a column holds some, and in which currency."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import polars as pl
 
@@ -63,12 +63,9 @@ def _money_for_units(text: Iterable[pl.Series], bindings: Bindings) -> list[Doub
     return []
 
 
-def money_doubts(text: Sequence[pl.Series], bindings: Bindings) -> list[Doubt]:
-    """From the first cells of the fields that are text."""
-    return [
-        *_money_for_units(text, bindings),
-        *mixed_currencies(cells_with_currency(text, bindings), "Cells"),
-    ]
+def money_doubts(text: Iterable[pl.Series], bindings: Bindings, money: Iterable[str]) -> list[Doubt]:
+    """From the first cells of the fields that are text, and their `cells_with_currency`."""
+    return [*_money_for_units(text, bindings), *mixed_currencies(money, "Cells")]
 
 
 def cells_with_currency(text: Iterable[pl.Series], bindings: Bindings) -> list[str]:

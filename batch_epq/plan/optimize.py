@@ -14,7 +14,7 @@ from ..fields.cell_units import measure_of
 from ..fields.cells import parse_text, text_columns
 from ..fields.field_types import check_types
 from ..fields.headers import distinct
-from ..fields.money import money_doubts
+from ..fields.money import cells_with_currency, money_doubts
 from ..fields.settings import Settings, SettingsLike, combine
 from . import foreign
 from .doubts.doubter import Doubter
@@ -68,7 +68,7 @@ def results_for(fields: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     raise_doubts(
         [
             *doubter.found(),
-            *money_doubts(head, layout.bindings),
+            *money_doubts(head, layout.bindings, cells_with_currency(head, layout.bindings)),
             *(d for survey in surveys.values() for d in survey.doubts),
         ],
         layout.settings,

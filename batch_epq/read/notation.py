@@ -47,13 +47,8 @@ def notation_of(
             if stated and binding
             else _decimal_of(part, chain([first], blocks), bindings, stated)
         )
-    return Notation(
-        decimal,
-        measure_of(head, bindings),
-        reason,
-        money_doubts(head, bindings),
-        cells_with_currency(head, bindings),
-    )
+    money = cells_with_currency(head, bindings)
+    return Notation(decimal, measure_of(head, bindings), reason, money_doubts(head, bindings, money), money)
 
 
 def _decimal_of(

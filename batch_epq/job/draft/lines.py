@@ -129,14 +129,12 @@ class Draft:
                     yield f"{option}.{name} = {_toml(values[name])}"
         elif columns or name in self._missing or (name in STAND_INS and name in self._used):
             yield from comment(title if name in STAND_INS else f"TO DO, switch on one. {title}")
-            for column in columns or likeliest(self._numeric, name):
+            for column in (offered := columns or likeliest(self._numeric, name)):
                 yield from self._column(name, column, "# ")
-            if not (columns or likeliest(self._numeric, name) or spec.usual):
+            if not (offered or spec.usual):
                 yield f'# columns.{name} = "NAME"   # one of the columns listed below'
-            yield (
-                f"# constants.{name} = {_toml(spec.usual) if spec.usual else 'VALUE'}   # the "
-                "same for every item"
-            )
+            value = _toml(spec.usual) if spec.usual else "VALUE"
+            yield f"# constants.{name} = {value}   # the same for every item"
             if spec.kind == "duration":
                 yield f'# units.{name} = "day"'
         elif likely := [

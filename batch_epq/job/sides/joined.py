@@ -34,9 +34,7 @@ class Joined:
         self.rows, self.estimated_rows = catalogue.rows, catalogue.estimated_rows
         self.columns, self._notices = list(catalogue.columns), Notices()
         self.renamed: dict[str, str] = {}
-        self._clashes: dict[
-            str, tuple[str, str]
-        ] = {}  # by our column: its twin's new name, and that one's file
+        self._clashes: dict[str, tuple[str, str]] = {}  # by our column: its twin's new name and file
         self.sides: list[Side] = []
         self._passed = False
         given = self.settings

@@ -1,14 +1,14 @@
 """When to order: reorder points for the final lots, and with stock on hand tonight's orders."""
 
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from ..._errors import InputError
 from ..._wording import column_flag
-from ...core.arrays import Floats, Index, Mask, Rows, take
+from ...core.arrays import Floats, Index, Mask, Rows
 from ...core.reorder import points
 from ...core.reorder.points import Policy
 from ...core.status import Status, is_rejected
@@ -31,6 +31,12 @@ from .telling import LONG_YEARS
 _NEEDED = ("lead_time", "service_level", "demand_sd")
 _OPTIONAL = ("demand_error", "lead_time_sd", "review_period", "current_reorder_point")
 _POINTS, _ORDERS = ("reorder_point", "safety_stock"), ("order_quantity", "order_in", "stock_lasts")
+
+
+class _Found(NamedTuple):
+    policy: Policy
+    point: Floats
+    outlasts_demand: Mask
 
 
 class Reorder(Capability):
@@ -112,19 +118,19 @@ class Reorder(Capability):
         point = points.points_for(policy, settings.reorder_method, batch.threads)
         batch.reject(np.flatnonzero((batch.status == Status.OK) & np.isnan(point)), Status.NOT_CONVERGED)
         point = points.in_whole_units(point, batch.rules.lot_multiple)
-        batch.kept[self] = policy, np.where(is_rejected(batch.status), np.nan, point)
-        batch.remarked |= _outlasts_demand(batch.kept[self][1], policy, batch.layout.year)
+        point = np.where(is_rejected(batch.status), np.nan, point)
+        batch.kept[self] = found = _Found(policy, point, _outlasts_demand(point, policy, batch.layout.year))
+        batch.remarked |= found.outlasts_demand
 
     def status_faults(self, batch: Batch, rows: Index) -> Iterator[Fault]:
-        failed = (batch.status[rows] == Status.NOT_CONVERGED) & (batch.kept[self][0].lot_size[rows] > 0)
+        failed = (batch.status[rows] == Status.NOT_CONVERGED) & (batch.kept[self].policy.lot_size[rows] > 0)
         yield saying(Status.NOT_CONVERGED, failed, "no reorder point fits in float64")
-        policy, point = batch.kept[self]
         words = f"safety stock is over {LONG_YEARS} years of demand, as sales are rare or have stopped"
-        yield saying(Status.OK, _outlasts_demand(point[rows], take(policy, rows), batch.layout.year), words)
+        yield saying(Status.OK, batch.kept[self].outlasts_demand[rows], words)
 
     @np.errstate(all="ignore")
     def columns(self, batch: Batch) -> dict[str, Floats]:
-        (policy, point), solved = batch.kept[self], batch.status == Status.OK
+        (policy, point, _), solved = batch.kept[self], batch.status == Status.OK
         columns = {
             "reorder_point": point,
             "safety_stock": np.where(solved, points.safety_stock(point, policy), point),
@@ -143,15 +149,15 @@ class Reorder(Capability):
 
     @np.errstate(all="ignore")
     def totals(self, batch: Batch) -> dict[str, float]:
-        results, values, (policy, point) = batch.results, batch.inputs.values, batch.kept[self]
+        results, values, found = batch.results, batch.inputs.values, batch.kept[self]
         held = np.maximum(results["safety_stock"].to_numpy(), 0) * batch.items.holding_cost
         totals = {
             "total_safety_stock": float(results["safety_stock"].sum()),
             "safety_stock_cost_rate": float(np.nansum(held)),
-            "long_safety_stock": int(_outlasts_demand(point, policy, batch.layout.year).sum()),
+            "long_safety_stock": int(found.outlasts_demand.sum()),
         }
         if "current_reorder_point" in values:
-            totals["reorder_point_change"] = float(np.nansum(point - values["current_reorder_point"]))
+            totals["reorder_point_change"] = float(np.nansum(found.point - values["current_reorder_point"]))
         if self._has_stock:
             order = results["order_quantity"]
             totals |= {"orders": int((order > 0).sum()), "order_units": float(order.sum())}
@@ -160,7 +166,7 @@ class Reorder(Capability):
 
     def story(self, batch: Batch) -> Story:
         return telling.story(
-            batch, batch.kept[self][0], _position(batch.inputs)[0][0] if self._has_stock else None
+            batch, batch.kept[self].policy, _position(batch.inputs)[0][0] if self._has_stock else None
         )
 
 
