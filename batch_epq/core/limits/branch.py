@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Index, Mask, take
-from .pool import Groups, Pool, is_cheaper
-from .relaxation import Allocation, Room, relax
+from .pool import Groups, Pool
+from .relaxation import Allocation, Room, adopt_cheapest, relax
 
 _GOOD_GAP = 3e-4  # a node this close to its bound is not worth more searches
 _GOOD_CONCAVE_GAP = 1e-9  # a gap that comes of concave cost closes in a few
@@ -49,7 +49,7 @@ def branch_and_bound(pool: Pool, room: Room, best: Allocation) -> None:
         group = parents.group[parent]
         found = relax(nodes, node_room, parents.price[parent], to_beat=best.cost[group])
         found = found._replace(bound=np.fmax(found.bound, parents.bound[parent]))
-        _adopt_cheapest(pool, best, nodes, group, found)
+        adopt_cheapest(pool, best, nodes, group, found.lots, found.cost)
 
         wide = _is_wide(nodes, found, best.cost[group], near_root=depth < _FREE_DEPTH)
         allowance -= 2 * np.bincount(group[wide], minlength=len(sizes))
@@ -113,11 +113,3 @@ def _split(pool: Pool, room: Room, parents: _Nodes) -> tuple[Pool, Index, Room]:
         children = children.pinned(forced, children.least_using)
     possible = least <= room.most
     return children.only(possible)[0], parent[possible], take(room, possible)
-
-
-def _adopt_cheapest(pool: Pool, best: Allocation, nodes: Pool, group: Index, found: Allocation) -> None:
-    cheaper = np.flatnonzero(is_cheaper(found.cost, best.cost[group]))
-    cheaper = cheaper[np.lexsort((found.cost[cheaper], group[cheaper]))]
-    improved, first = np.unique(group[cheaper], return_index=True)
-    best.lots[pool.groups.rows_of(improved)] = found.lots[nodes.groups.rows_of(cheaper[first])]
-    best.cost[improved] = found.cost[cheaper[first]]

@@ -73,7 +73,7 @@ def _solve(pool: Pool, room: Room, price: Floats, known_cost: Floats) -> tuple[F
     terms = _Terms(_MOST_GAP * known_cost / (2 * groups.sizes), price, room.exact, ceiling)
     options = _options(pool, own, terms, least_priced + groups.spread(ceiling - groups.sum(least_priced)))
 
-    place = np.arange(len(own)) - groups.spread(groups.starts)
+    place = groups.places
     width = int(np.max((known_cost - groups.sum(own_cost)) / terms.unit)) + 2
     count, least_use = len(price), pool.use(pool.least_using)
     stages = [_States(np.arange(count), np.zeros(count, np.intp), np.zeros(count))]

@@ -29,6 +29,12 @@ class Groups:
     def ids(self) -> Index:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
+    @property
+    def places(self) -> Index:
+        """Each row's place within its group, from 0."""
+        places: Index = np.arange(self.sizes.sum()) - self.spread(self.starts)
+        return places
+
     def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> Any:
         return operation.reduceat(values, self.starts) if len(values) else values
 

@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Mask, take
-from .pool import Groups, Pool
+from ..arrays import Floats, Index, Mask, take
+from .near_misses import other_fillings
+from .pool import Groups, Pool, is_cheaper
 from .search import find_prices
 from .slack import cross_jump, step_greedily
+
+_NO_GAP = 1e-9  # as close as the search itself comes
 
 
 class Room(NamedTuple):
@@ -40,13 +43,35 @@ def relax(pool: Pool, room: Room, start: Floats | None = None, to_beat: Floats |
     jumped = ~prices.met & (bound < (np.inf if to_beat is None else to_beat))
     if jumped.any():
         part, rows = pool.only(jumped)
-        filled, stuck_at, room = lots[rows], found.stuck_at[rows], take(room, jumped)
-        short = cross_jump(part, filled, prices.too_much[rows], room.most)
+        filled, stuck_at, its_room = lots[rows], found.stuck_at[rows], take(room, jumped)
+        short = cross_jump(part, filled, prices.too_much[rows], its_room.most)
         stuck_at[short] = filled[short]
-        step_greedily(part, filled, room.most)
-        _fill_without_grid(part, filled, room, prices.price[jumped])
+        step_greedily(part, filled, its_room.most)
+        _fill_without_grid(part, filled, its_room, prices.price[jumped])
         lots[rows], found.stuck_at[rows], cost[jumped] = filled, stuck_at, part.groups.sum(part.cost(filled))
+        _try_near_misses(pool, found, jumped, prices.too_much, room)
     return found
+
+
+def _try_near_misses(pool: Pool, found: Allocation, jumped: Mask, too_much: Floats, room: Room) -> None:
+    chosen = jumped & pool.groups.any(pool.on_grid) & (found.cost - found.bound > _NO_GAP * found.cost)
+    if not chosen.any():
+        return
+    copies, group, lots = other_fillings(pool, chosen, found.lots, too_much, found.price, room.most)
+    if len(group):
+        _fill_without_grid(copies, lots, take(room, group), found.price[group])
+        adopt_cheapest(pool, found, copies, group, lots, copies.groups.sum(copies.cost(lots)))
+
+
+def adopt_cheapest(
+    pool: Pool, best: Allocation, copies: Pool, group: Index, lots: Floats, cost: Floats
+) -> None:
+    """Give each group in `best` the lots of its cheapest copy, if they cost less than its own."""
+    cheaper = np.flatnonzero(is_cheaper(cost, best.cost[group]))
+    cheaper = cheaper[np.lexsort((cost[cheaper], group[cheaper]))]
+    improved, first = np.unique(group[cheaper], return_index=True)
+    best.lots[pool.groups.rows_of(improved)] = lots[copies.groups.rows_of(cheaper[first])]
+    best.cost[improved] = cost[cheaper[first]]
 
 
 def use_slack(pool: Pool, lots: Floats, own_lots: Floats, room: Room, price: Floats) -> None:
