@@ -149,7 +149,7 @@ class Totals:
     def _doubt(self, frame: pl.DataFrame, row: int, evidence: str) -> None:
         if not self.doubts:
             words = (
-                f"Row {frame[SOURCE_ROW][int(row)]:,} of {self._name} {evidence}, and is planned as an item."
+                f"Row {frame[SOURCE_ROW][int(row)]:,} of {self._name} {evidence}, and is read like any other."
             )
             self.doubts.append(
                 Doubt("possible_total", f"{words} If it is a total, delete it and any like it.")

@@ -326,6 +326,46 @@ def test_keep_within_holds_last_nights_plan_and_the_limit(kind):
     assert (unused_share(tighter, kind) >= 0).all()
 
 
+@pytest.mark.parametrize("keep_within", [None, "1%"])
+@pytest.mark.parametrize(
+    ("today", "planned"),
+    [
+        ([400, 300, 300], [400, 300, 300]),
+        ([300, 400, 300], [300, 400, 300]),
+        ([400, None, None], [400, 300, 300]),
+        ([300, 300, None], [300, 300, 400]),
+        ([400, 900, 100], [400, 300, 300]),
+        ([100, 900, 200], [300, 400, 300]),
+    ],
+)
+def test_identical_items_keep_todays_lots_or_their_rank(today, planned, keep_within):
+    table = items(
+        current_lot=today, production_rate=np.inf, lot_multiple=100, stock_weight=2, stock_budget=1020
+    )
+    assert plan(table, keep_within=keep_within)["lot_size"].to_list() == planned
+    assert plan(table.reverse(), keep_within=keep_within)["lot_size"].to_list() == planned[::-1]
+
+
+@kinds
+@pytest.mark.parametrize("keep_within", [None, "0.5%"])
+def test_identical_items_do_not_swap_lots_from_night_to_night(kind, keep_within):
+    table = with_packs(groups(kind, 40, 5, seed=21), seed=22, share=0.9).with_row_index("item")
+    table = (
+        pl.concat([table] * 3).with_columns(pl.col(LIMITS[kind]) * 3).sample(fraction=1, shuffle=True, seed=1)
+    )
+    first = plan(table)
+    assert first.group_by("item").agg(pl.n_unique("lot_size"))["lot_size"].max() > 1
+    for _ in range(2):
+        table = table.with_columns(current_lot=first["lot_size"]).reverse()
+        first = plan(table, keep_within=keep_within)
+        assert_allclose(first["lot_size"], table["current_lot"], rtol=1e-9)
+
+
+def test_a_budget_below_the_minimum_lots_blames_them():
+    problem = plan(items(production_rate=np.inf, min_lot=100, stock_weight=2, stock_budget=60))["problem"][0]
+    assert problem.endswith("no lots meet it within the minimums and packs: its use has a floor of 100")
+
+
 def test_each_group_gets_its_own_verdict():
     rows = [
         ("tight", 0.45, 0.01, 6000, "ok"),

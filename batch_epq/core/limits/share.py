@@ -13,6 +13,7 @@ from .kinds import Kind
 from .long_cycles import capped, inflections
 from .pool import Groups, Pool
 from .relaxation import Room
+from .twins import deal_as_today
 
 _BLOCK_ROWS = 262_144
 _ROUNDING = 4e-15  # use within this share of the limit is at the limit
@@ -111,9 +112,12 @@ def share_limits(
 
 
 def _by_value(members: Members, groups: Groups) -> Index:
-    """An order within each group that a hash of the values fixes, so that no sum depends on the input's."""
-    key = np.zeros(len(members.per_item), np.uint64)
-    for column in (*members.items, *members.rules, members.per_item):
+    """An order within each group that a hash of the values fixes, so that no sum depends on the input's.
+
+    Today's lots only break ties. Items that differ in nothing else so stand together, as twins.
+    """
+    key, current = np.zeros(len(members.per_item), np.uint64), members.rules.current_lot
+    for column in (*members.items, *members.rules._replace(current_lot=None), members.per_item):
         if isinstance(column, np.ndarray):
             finite = column if np.isfinite(column).all() else np.nan_to_num(column, posinf=-1.0)
             key ^= key >> 29
@@ -121,7 +125,12 @@ def _by_value(members: Members, groups: Groups) -> Index:
             key *= 0x9E3779B97F4A7C15
     key >>= 20
     key |= groups.spread(np.arange(len(groups.sizes), dtype=np.uint64)) << 44  # a block has under 2²⁰ groups
-    return np.argsort(key, kind="stable")
+    order = np.argsort(key, kind="stable")
+    if current is not None and (same := np.diff(key[order]) == 0).any():
+        tied = np.append(same, False) | np.append(False, same)
+        rows = order[tied]
+        order[tied] = rows[np.lexsort((current[rows], key[rows]))]
+    return order
 
 
 def _screen(
@@ -174,8 +183,12 @@ def _solve(members: Members, screened: _Screened, limit: Floats) -> None:
     at_bounds = limit - shared.least_use <= _ROUNDING * limit
     room = take(_room(screened, limit, at_bounds), binding)
     best = allocate(pool, room)
-    if rules.keep_within is not None and rules.current_lot is not None:
-        best = keep_current(pool, best, stated(rules.current_lot[rows]), rules.keep_within, room)
+    if rules.current_lot is not None:
+        current = stated(rules.current_lot[rows])
+        deal_as_today(pool, best.lots, current)
+        if rules.keep_within is not None:
+            best = keep_current(pool, best, current, rules.keep_within, room)
+            deal_as_today(pool, best.lots, current)
     forced = pool.groups.spread(at_bounds[binding]) & (pool.weight > 0)
     best.lots[forced] = pool.least_using[forced]
     shared.lots[rows], shared.price[binding] = best.lots, best.price

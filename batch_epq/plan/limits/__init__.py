@@ -21,18 +21,19 @@ from ..faults import Fault, blank_fault, saying, shown
 from ..inputs import Inputs
 from . import use
 from .groups import Gathered, settle
-from .kinds import KINDS, LINE
+from .kinds import KINDS, LINE, LimitKind
 
 _MOST_YEARS = 100  # to which a limit may stretch a cycle
-_GROUP_FAULTS = {
-    Status.INVALID_VALUE: ("is {} in one row and {} in another", "limit", "highest_limit"),
-    Status.LIMIT_INFEASIBLE: (
-        "is {}, and no lots meet it with cycles of up to 100 years: its use has a floor of {}",
-        "limit",
-        "least_use",
-    ),
-    Status.NOT_CONVERGED: ("is {}, and no lots that meet it could be found in float64", "limit"),
-}
+
+
+def _group_faults(kind: LimitKind) -> dict[Status, tuple[str, ...]]:
+    """What is said of a group's limit, and the figures that go into it."""
+    impossible = f"is {{}}, and no lots meet it {kind.bounds}: its use has a floor of {{}}"
+    return {
+        Status.INVALID_VALUE: ("is {} in one row and {} in another", "limit", "highest_limit"),
+        Status.LIMIT_INFEASIBLE: (impossible, "limit", "least_use"),
+        Status.NOT_CONVERGED: ("is {}, and no lots that meet it could be found in float64", "limit"),
+    }
 
 
 class SharedLimit(Capability):
@@ -127,7 +128,7 @@ class SharedLimit(Capability):
 
             return Fault(code, settled.per_row("status")[rows] == code, describe)
 
-        return (fault(code, *words) for code, words in _GROUP_FAULTS.items())
+        return (fault(code, *words) for code, words in _group_faults(self.kind).items())
 
     def columns(self, batch: Batch) -> dict[str, Floats]:
         return {

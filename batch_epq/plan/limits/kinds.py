@@ -18,6 +18,7 @@ class LimitKind(NamedTuple):
     exempts_bought: bool
     whole: float  # a limit above this is probably a percentage without its sign
     use: Callable[[pl.Expr], pl.Expr]  # of a plan's row, given its `per_item`
+    bounds: str  # what keeps its use from falling further
     show: Callable[[float | None], str]
     name: str
     title: str
@@ -34,6 +35,7 @@ LINE = LimitKind(
     use=lambda setup: pl.when(pl.col("production_time") > 0).then(
         (pl.col("production_time") + setup) / pl.col("cycle_time")
     ),
+    bounds="with cycles of up to 100 years",
     show=percent,
     name="Line time",
     title="Line time",
@@ -47,6 +49,7 @@ SITE = LimitKind(
     exempts_bought=False,
     whole=np.inf,
     use=lambda weight: weight * pl.col("max_inventory") / 2,
+    bounds="within the minimums and packs",
     show=number,
     name="Stock budget",
     title="Stock budgets",
