@@ -99,7 +99,7 @@ class CurrentLots(Capability):
         if curve := plan.concentration("saving_rate"):
             text = f"Changing the top {count(curve.for_most, 'lot')} brings 80% of the gains."
             if total["forced"]:
-                text += " Rules and limits that today’s lots break take back "
+                text += " Lots that a rule or a shared limit makes dearer take back "
                 text += f"{number(-total['forced'])} {page.per}."
             page.charts.append(Chart("Where the saving is", text, curve))
         page.rankings["Lots to change first"] = Column(f"Saving {page.per}", saving)

@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint, milp, minimize
 from support import ROOT, cost_of, items, random_items
 
 from batch_epq import InputError, optimize, run, sample
-from batch_epq.core.limits import share
+from batch_epq.core.limits import branch, share
 
 LIMITS = {"line": "max_utilisation", "site": "stock_budget"}
 kinds = pytest.mark.parametrize("kind", LIMITS)
@@ -361,6 +361,21 @@ def test_identical_items_do_not_swap_lots_from_night_to_night(kind, keep_within)
         assert_allclose(first["lot_size"], table["current_lot"], rtol=1e-9)
 
 
+@kinds
+def test_keep_within_never_leaves_a_plan_that_fits_for_a_dearer_one(kind, monkeypatch):
+    tonight = with_packs(groups(kind, 30, 20, seed=23), seed=24)
+    with monkeypatch.context() as patch:
+        patch.setattr(branch, "_GOOD_GAP", 1e-9)  # so that today's lots beat what the search finds
+        tonight = tonight.with_columns(current_lot=plan(tonight)["lot_size"])
+
+    def least_saving(result):
+        assert (unused_share(result, kind) >= -1e-14).all()
+        return result.group_by(kind).agg(pl.sum("saving_rate"))["saving_rate"].min()
+
+    assert least_saving(plan(tonight)) < -1e-6
+    assert least_saving(plan(tonight, keep_within=1e-6)) > -1e-9
+
+
 def test_a_budget_below_the_minimum_lots_blames_them():
     problem = plan(items(production_rate=np.inf, min_lot=100, stock_weight=2, stock_budget=60))["problem"][0]
     assert problem.endswith("no lots meet it within the minimums and packs: its use has a floor of 100")
@@ -388,8 +403,8 @@ def test_each_group_gets_its_own_verdict():
     assert result["limited_by"][:3].to_list() == ["max_utilisation", "max_utilisation", None]
     assert (
         result["problem"][5]
-        == 'max_utilisation of line "impossible" is 0.1, and no lots meet it with cycles of up to 100 years: '
-        "its use has a floor of 0.2001"
+        == 'max_utilisation of line "impossible" is 0.1, and no lots meet it within the maximums and '
+        "cycles of up to 100 years: its use has a floor of 0.2001"
     )
     assert "0.8 in one row and none in another" in result["problem"][6]
     assert result["problem"][8].startswith("line is blank")

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask, take
 from ..current_lots import keep_under_limit
+from ..lots.rules import permits
 from ..solver.cost import marginal_cost
 from .branch import branch_and_bound
 from .knapsack import close_small_gaps
@@ -44,4 +45,14 @@ def keep_current(pool: Pool, best: Allocation, current: Floats, keep_within: flo
         cheaper = is_cheaper(found.cost, cost[chosen])
         lots[rows] = np.where(part.groups.spread(cheaper), found.lots, lots[rows])
         cost[chosen] = np.where(cheaper, found.cost, cost[chosen])
-    return best._replace(lots=lots, cost=cost)
+    return _unless_today_is_as_cheap(pool, best._replace(lots=lots, cost=cost), current, room)
+
+
+def _unless_today_is_as_cheap(pool: Pool, best: Allocation, current: Floats, room: Room) -> Allocation:
+    """The search may stop short of the optimum, and today's lots may be nearer to it."""
+    today = np.where(permits(pool.allowed, current) & (pool.weight > 0), current, best.lots)
+    cost = pool.groups.sum(pool.cost(today))
+    stay = (pool.slack(today, room.most) >= 0) & (cost <= best.cost)
+    return best._replace(
+        lots=np.where(pool.groups.spread(stay), today, best.lots), cost=np.where(stay, cost, best.cost)
+    )

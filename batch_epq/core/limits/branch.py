@@ -12,7 +12,7 @@ from .pool import Groups, Pool
 from .relaxation import Allocation, Room, adopt_cheapest, relax
 
 _GOOD_GAP = 3e-4  # a node this close to its bound is not worth more searches
-_GOOD_CONCAVE_GAP = 1e-9  # a gap that comes of concave cost closes in a few
+_CLOSED_GAP = 1e-9  # a gap that comes of concave cost, or of twins, closes in a few
 _FREE_DEPTH = 3  # every group may go this deep, whatever its size
 _ROWS_ALLOWED = 2048  # deeper, only while all its nodes together hold no more items than this
 _MOST_ROWS = 262_144  # solved at once, unless one group has more
@@ -33,8 +33,12 @@ def branch_and_bound(pool: Pool, room: Room, best: Allocation) -> None:
     """Lower the costs and raise the bounds in `best`, which is the relaxation of the whole pool."""
     sizes, group = pool.groups.sizes, np.arange(len(best.cost))
     allowance = _ROWS_ALLOWED // sizes
-    wide = _is_wide(pool, best, best.cost, near_root=True)
-    waiting = [(1, _to_split(pool, group, best, wide))] if wide.any() else []
+    wide = _is_wide(pool, best, best.cost, _GOOD_GAP, near_root=True)
+    if not wide.any():
+        return
+    waiting, twins = [(1, _to_split(pool, group, best, wide))], pool.twins()
+    stuck_twin = twins.spread(twins.sizes > 1) & (best.stuck_at > 0)
+    good = np.where(pool.groups.any(stuck_twin), _CLOSED_GAP, _GOOD_GAP)
     best.bound[wide] = np.inf  # from here, the least bound of a node that is not split
     while waiting:
         depth, parents = waiting.pop()
@@ -51,7 +55,7 @@ def branch_and_bound(pool: Pool, room: Room, best: Allocation) -> None:
         found = found._replace(bound=np.fmax(found.bound, parents.bound[parent]))
         adopt_cheapest(pool, best, nodes, group, found.lots, found.cost)
 
-        wide = _is_wide(nodes, found, best.cost[group], near_root=depth < _FREE_DEPTH)
+        wide = _is_wide(nodes, found, best.cost[group], good[group], near_root=depth < _FREE_DEPTH)
         allowance -= 2 * np.bincount(group[wide], minlength=len(sizes))
         wide &= (depth < _FREE_DEPTH) | (allowance[group] >= 0)
         np.minimum.at(best.bound, group[~wide], found.bound[~wide])
@@ -65,11 +69,13 @@ def _to_split(nodes: Pool, group: Index, found: Allocation, wide: Mask) -> _Node
     return _some(solved, nodes.groups, wide)
 
 
-def _is_wide(nodes: Pool, found: Allocation, best_cost: Floats, *, near_root: bool) -> Mask:
+def _is_wide(
+    nodes: Pool, found: Allocation, best_cost: Floats, good: Floats | float, *, near_root: bool
+) -> Mask:
     """Which nodes are worth splitting. Near the root there are few, so they are judged strictly."""
     stuck, cost = found.stuck_at > 0, found.cost if near_root else best_cost
     concave = stuck & nodes.is_concave(nodes.least_using) & (near_root | ~nodes.on_grid)
-    good = np.where(nodes.groups.any(concave), _GOOD_CONCAVE_GAP, _GOOD_GAP)
+    good = np.where(nodes.groups.any(concave), _CLOSED_GAP, good)
     return (cost - found.bound > good * cost) & (found.bound < best_cost) & nodes.groups.any(stuck)
 
 

@@ -35,7 +35,7 @@ LINE = LimitKind(
     use=lambda setup: pl.when(pl.col("production_time") > 0).then(
         (pl.col("production_time") + setup) / pl.col("cycle_time")
     ),
-    bounds="with cycles of up to 100 years",
+    bounds="within the maximums and cycles of up to 100 years",
     show=percent,
     name="Line time",
     title="Line time",
