@@ -23,11 +23,10 @@ def keeps(
 def keep_under_limit(
     pool: Pool, lots: Floats, price: Floats, current: Floats, within: float, room: Floats
 ) -> tuple[Floats, Mask]:
-    """`lots` with today's kept as far as the limit allows, and which those are.
+    """`lots` with today's kept as far as the limit allows, and which those are. Today's must meet the rules.
 
     A lot that takes more of the limit is charged its shadow price, and the smallest takers go first.
     """
-    current = np.where(permits(pool.allowed, current), current, np.nan)
     extra = pool.use(current) - pool.use(lots)
     charged = pool.cost(current) + pool.groups.spread(price) * np.maximum(extra, 0.0)
     close = charged <= pool.cost(lots) * (1 + within)

@@ -191,6 +191,24 @@ def test_seven_items_on_power_of_two_weeks():
     assert optimize(table, power_of_two=True)["cost_rate"].sum() == pytest.approx(13_651.31, abs=0.005)
 
 
+def test_branching_on_identical_items_closes_the_gap(plan_with_gaps):
+    products = items(
+        demand=[297.0, 3036, 2515, 641],
+        unit_cost=[134.15, 4.24, 10.14, 2.77],
+        holding_cost=[26.8288, 1.1981, 3.1707, 0.8327],
+        setup_cost=[205.0, 78, 76, 81],
+        interest_rate=[0.135, 0.058, 0.049, 0.046],
+        production_rate=[1365, np.inf, 50_127, 1926],
+        min_lot=[None, None, None, 475],
+        lot_multiple=[6, 100, None, 25],
+        stock_budget=13_862.379516570254,
+        site=0,
+    )
+    result = plan_with_gaps(products[[0, 0, 1, 1, 1, 2, 2, 3, 3]], "site")
+    assert result["gap"][0] < 1e-9
+    assert result["cost_rate"].sum() <= 8258.560441764857 * (1 + 1e-9)  # what a22fa04 found
+
+
 def test_whole_packs_and_a_minimum_lot_may_fill_the_budget_exactly():
     table = items(
         production_rate=np.inf,

@@ -8,8 +8,8 @@ from ..lots.rules import permits
 from ..solver.cost import marginal_cost
 from .branch import branch_and_bound
 from .knapsack import close_small_gaps
-from .pool import Pool, is_cheaper
-from .relaxation import Allocation, Room, relax
+from .pool import Pool
+from .relaxation import Allocation, Room, adopt_cheapest, relax
 
 
 def allocate(pool: Pool, room: Room) -> Allocation:
@@ -36,21 +36,20 @@ def keep_current(pool: Pool, best: Allocation, current: Floats, keep_within: flo
     """Keep today's lots where they cost little more, and share what they leave among the others."""
     # Half the margin is given up, so that last night's own plan always fits.
     room = room._replace(most=room.most + room.window / 16)
+    current = np.where(permits(pool.allowed, current), current, np.nan)
     lots, kept = keep_under_limit(pool, best.lots, best.price, current, keep_within, room.most)
-    cost = pool.groups.sum(pool.cost(lots))
+    best = best._replace(lots=lots, cost=pool.groups.sum(pool.cost(lots)))
     chosen = pool.groups.any(kept) & pool.groups.any(~kept & (pool.weight > 0))
     if chosen.any():
-        part, rows = pool.pinned(kept, lots).only(chosen)
+        part, _ = pool.pinned(kept, lots).only(chosen)
         found = relax(part, take(room, chosen))
-        cheaper = is_cheaper(found.cost, cost[chosen])
-        lots[rows] = np.where(part.groups.spread(cheaper), found.lots, lots[rows])
-        cost[chosen] = np.where(cheaper, found.cost, cost[chosen])
-    return _unless_today_is_as_cheap(pool, best._replace(lots=lots, cost=cost), current, room)
+        adopt_cheapest(pool, best, part, np.flatnonzero(chosen), found.lots, found.cost)
+    return _unless_today_is_as_cheap(pool, best, current, room)
 
 
 def _unless_today_is_as_cheap(pool: Pool, best: Allocation, current: Floats, room: Room) -> Allocation:
     """The search may stop short of the optimum, and today's lots may be nearer to it."""
-    today = np.where(permits(pool.allowed, current) & (pool.weight > 0), current, best.lots)
+    today = np.where(~np.isnan(current) & (pool.weight > 0), current, best.lots)
     cost = pool.groups.sum(pool.cost(today))
     stay = (pool.slack(today, room.most) >= 0) & (cost <= best.cost)
     return best._replace(

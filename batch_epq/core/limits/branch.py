@@ -9,10 +9,9 @@ import numpy as np
 
 from ..arrays import Floats, Index, Mask, take
 from .pool import Groups, Pool
-from .relaxation import Allocation, Room, adopt_cheapest, relax
+from .relaxation import CLOSED_GAP, Allocation, Room, adopt_cheapest, relax
 
 _GOOD_GAP = 3e-4  # a node this close to its bound is not worth more searches
-_CLOSED_GAP = 1e-9  # a gap that comes of concave cost, or of twins, closes in a few
 _FREE_DEPTH = 3  # every group may go this deep, whatever its size
 _ROWS_ALLOWED = 2048  # deeper, only while all its nodes together hold no more items than this
 _MOST_ROWS = 262_144  # solved at once, unless one group has more
@@ -38,7 +37,7 @@ def branch_and_bound(pool: Pool, room: Room, best: Allocation) -> None:
         return
     waiting, twins = [(1, _to_split(pool, group, best, wide))], pool.twins()
     stuck_twin = twins.spread(twins.sizes > 1) & (best.stuck_at > 0)
-    good = np.where(pool.groups.any(stuck_twin), _CLOSED_GAP, _GOOD_GAP)
+    good = np.where(pool.groups.any(stuck_twin), CLOSED_GAP, _GOOD_GAP)  # twins split together, so cheaply
     best.bound[wide] = np.inf  # from here, the least bound of a node that is not split
     while waiting:
         depth, parents = waiting.pop()
@@ -75,7 +74,7 @@ def _is_wide(
     """Which nodes are worth splitting. Near the root there are few, so they are judged strictly."""
     stuck, cost = found.stuck_at > 0, found.cost if near_root else best_cost
     concave = stuck & nodes.is_concave(nodes.least_using) & (near_root | ~nodes.on_grid)
-    good = np.where(nodes.groups.any(concave), _CLOSED_GAP, good)
+    good = np.where(nodes.groups.any(concave), CLOSED_GAP, good)  # such a gap closes in a few searches
     return (cost - found.bound > good * cost) & (found.bound < best_cost) & nodes.groups.any(stuck)
 
 
@@ -93,8 +92,7 @@ def _some(nodes: _Nodes, layout: Groups, chosen: Mask) -> _Nodes:
 
 def _split(pool: Pool, room: Room, parents: _Nodes) -> tuple[Pool, Index, Room]:
     """Hold each stuck item to either side of its jump: the nodes that can fit, their parents and room."""
-    layout, stuck_at = Groups(pool.groups.sizes[parents.group]), parents.stuck_at
-    nodes = pool.of_rows(pool.groups.rows_of(parents.group), layout).narrowed(parents.low, parents.high)
+    nodes, stuck_at = pool.of_groups(parents.group)[0].narrowed(parents.low, parents.high), parents.stuck_at
     # Identical items can be taken to stand in falling order of use. So what holds the stuck one back
     # holds its later twins too, and what pushes it over pushes the earlier ones.
     twins, position = nodes.twins(), np.arange(len(stuck_at))
@@ -105,11 +103,12 @@ def _split(pool: Pool, room: Room, parents: _Nodes) -> tuple[Pool, Index, Room]:
     at_most, at_least = nodes.kind.by_use(held, pushed)
 
     parent = np.repeat(np.arange(len(parents.group)), 2)
-    rows, pairs = layout.rows_of(parent), Groups(layout.sizes[parent])
+    children, rows = nodes.of_groups(parent)
+    pairs = children.groups
     larger = pairs.spread(np.arange(len(parent)) % 2 == 0)
     low = np.where(larger, np.fmax(parents.low, at_least)[rows], parents.low[rows])
     high = np.where(larger, parents.high[rows], np.fmin(parents.high, at_most)[rows])
-    children = nodes.of_rows(rows, pairs).narrowed(low, high)
+    children = children.narrowed(low, high)
 
     # With whole packs and the other items at their bounds, a node may fit the limit exactly.
     room, least = take(room, parents.group[parent]), pairs.sum(children.use(children.least_using))

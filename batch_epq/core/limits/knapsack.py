@@ -11,8 +11,8 @@ from ..arrays import Floats, Index, Mask, blocks, take
 from ..lots.rules import neighbours
 from ..roots import midpoint
 from ..solver.cost import cost_at
-from .pool import Groups, Pool, is_cheaper
-from .relaxation import Allocation, Room, use_slack
+from .pool import Groups, Pool
+from .relaxation import Allocation, Room, adopt_cheapest, use_slack
 from .response import respond
 
 _MOST_ITEMS = 12
@@ -53,13 +53,10 @@ def close_small_gaps(pool: Pool, room: Room, best: Allocation) -> None:
     wide_ids = np.flatnonzero(wide)
     for block in blocks(len(wide_ids), _GROUPS_AT_ONCE):
         ids = wide_ids[block]
-        rows = pool.groups.rows_of(ids)
-        part = pool.of_rows(rows, Groups(pool.groups.sizes[ids]))
+        part, _ = pool.of_groups(ids)
         lots, bound = _solve(part, take(room, ids), best.price[ids], best.cost[ids])
-        cost = part.groups.sum(part.cost(lots))
-        cheaper = is_cheaper(cost, best.cost[ids])
-        best.lots[rows] = np.where(part.groups.spread(cheaper), lots, best.lots[rows])
-        best.cost[ids[cheaper]], best.bound[ids] = cost[cheaper], np.fmax(best.bound[ids], bound)
+        adopt_cheapest(pool, best, part, ids, lots, part.groups.sum(part.cost(lots)))
+        best.bound[ids] = np.fmax(best.bound[ids], bound)
 
 
 def _solve(pool: Pool, room: Room, price: Floats, known_cost: Floats) -> tuple[Floats, Floats]:

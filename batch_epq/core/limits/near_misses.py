@@ -27,8 +27,7 @@ def other_fillings(
     """The chosen groups' slack filled from slightly higher prices, where the packs differ from `filled`."""
 
     def fill(group: Index, rise: Floats | float) -> Fillings:
-        rows = pool.groups.rows_of(group)
-        copies = pool.of_rows(rows, Groups(pool.groups.sizes[group]))
+        copies, rows = pool.of_groups(group)
         lots = respond(copies, price[group] * (1 + rise), np.ones(len(rows))).lots
         cross_jump(copies, lots, too_much[rows], room[group])
         step_greedily(copies, lots, room[group])

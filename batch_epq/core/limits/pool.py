@@ -119,6 +119,11 @@ class Pool:
         rows = np.flatnonzero(self.groups.spread(chosen))
         return self.of_rows(rows, Groups(self.groups.sizes[chosen])), rows
 
+    def of_groups(self, ids: Index) -> tuple[Self, Index]:
+        """The pool of the listed groups, and where its rows are in this one. A group may be listed twice."""
+        rows = self.groups.rows_of(ids)
+        return self.of_rows(rows, Groups(self.groups.sizes[ids])), rows
+
     def of_rows(self, rows: Index, groups: Groups) -> Self:
         """The pool of the given rows, which make up the given groups."""
         return replace(

@@ -11,7 +11,7 @@ from .pool import Groups, Pool, is_cheaper
 from .search import find_prices
 from .slack import cross_jump, step_greedily
 
-_NO_GAP = 1e-9  # as close as the search itself comes
+CLOSED_GAP = 1e-9  # as close as the search itself comes
 
 
 class Room(NamedTuple):
@@ -54,7 +54,7 @@ def relax(pool: Pool, room: Room, start: Floats | None = None, to_beat: Floats |
 
 
 def _try_near_misses(pool: Pool, found: Allocation, jumped: Mask, too_much: Floats, room: Room) -> None:
-    chosen = jumped & pool.groups.any(pool.on_grid) & (found.cost - found.bound > _NO_GAP * found.cost)
+    chosen = jumped & pool.groups.any(pool.on_grid) & (found.cost - found.bound > CLOSED_GAP * found.cost)
     if not chosen.any():
         return
     copies, group, lots = other_fillings(pool, chosen, found.lots, too_much, found.price, room.most)
